@@ -1,0 +1,38 @@
+"""Amaranth shapes and signatures for the model's formats and ports."""
+
+from amaranth import Shape
+from amaranth.lib import data, stream, wiring
+
+from rapsk.blocks import TOPS, block_ports
+from rapsk.fixed import Format
+from rapsk.ports import Field, Port
+from rapsk.profile import Profile
+
+
+def shape_of(form: Format) -> Shape:
+    return Shape(form.width, form.signed)
+
+
+def layout_of(port: Port) -> data.StructLayout:
+    """The payload: the port's fields with no padding, then `last` if it is framed."""
+    members = {field.name: _field_shape(field) for field in port.fields}
+    return data.StructLayout(members | ({"last": 1} if port.framed else {}))
+
+
+def member_of(port: Port) -> wiring.Member:
+    flow = wiring.In if port.direction == "in" else wiring.Out
+    return flow(stream.Signature(layout_of(port)))
+
+
+def block_members(profile: Profile, block: str) -> dict[str, wiring.Member]:
+    """A block's streams, to pass to `wiring.Component`. A top adds its own register bus."""
+    return {
+        name: member_of(port)
+        for name, port in block_ports(profile, block).items()
+        if not (block in TOPS and name == "settings")
+    }
+
+
+def _field_shape(field: Field) -> Shape | data.ArrayLayout:
+    shape = shape_of(field.format)
+    return shape if field.count is None else data.ArrayLayout(shape, field.count)

@@ -1,0 +1,13 @@
+"""The 17 short-frame LDPC codes of DVB-S2 and DVB-S2X.
+
+>>> import numpy as np
+>>> c = code("2/3")
+>>> bits = np.arange(c.k) % 3 == 0
+>>> bool((c.decode(4.0 - 8.0 * c.encode(bits)) == bits).all())
+True
+"""
+
+from rapsk.ldpc.codes import GROUP, LENGTH, RATES, Code, code
+from rapsk.ldpc.settings import DecoderSettings
+
+__all__ = ["GROUP", "LENGTH", "RATES", "Code", "DecoderSettings", "code"]

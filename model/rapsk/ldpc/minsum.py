@@ -1,0 +1,99 @@
+"""The bit-true decoder: layered offset min-sum, stopping at the first proven codeword."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from rapsk.arrays import Bits, Flags, Ints
+from rapsk.ldpc.codes import LENGTH, Code
+from rapsk.ldpc.schedule import layers
+from rapsk.ldpc.settings import DecoderSettings
+
+# An edge that does not exist meets this extra bit, which is held at a certain 0.
+_ABSENT = LENGTH
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """`rows` is (..., n), in row order. `iterations` counts those begun, so at least 1."""
+
+    rows: Bits
+    iterations: Ints
+    converged: Flags
+
+
+@dataclass(frozen=True)
+class _LayerTable:
+    positions: Ints  # (edges, lanes)
+    turn: Ints
+    turns: Ints
+
+
+def decode_rows(
+    code: Code, llrs: Ints, settings: DecoderSettings, iteration_limit: int | None = None
+) -> Decoded:
+    """Decode integer LLRs (..., n) in row order. An iteration limit of 0 counts as 1."""
+    limit = max(1, settings.iteration_limit if iteration_limit is None else iteration_limit)
+    batch = llrs.shape[:-1]
+    rows, iterations = np.empty(llrs.shape, np.uint8), np.empty(batch, np.int64)
+    converged = np.empty(batch, bool)
+    for frame in np.ndindex(batch):
+        rows[frame], iterations[frame], converged[frame] = _decode(
+            _tables(code, settings.lanes), llrs[frame], settings, limit
+        )
+    return Decoded(rows, iterations, converged)
+
+
+def check_messages(beliefs: Ints, settings: DecoderSettings) -> Ints:
+    """What each check (axis 1) answers on each of its edges (axis 0)."""
+    magnitudes = np.minimum(np.abs(beliefs), settings.message.max)
+    least, second = np.sort(magnitudes, axis=0)[:2]
+    others: Ints = np.asarray(np.where(magnitudes == least, second, least))
+    strength = np.maximum(others - settings.offset, 0)
+    negative = beliefs < 0
+    unsatisfied = np.logical_xor.reduce(negative, axis=0)
+    # Dropping the message, where a saturating sum would lose part of it, keeps every posterior
+    # equal to its channel LLR plus its stored messages.
+    certain = (beliefs >= settings.certain) | (beliefs < -settings.certain)
+    strength[certain & ~unsatisfied] = 0
+    return np.where(negative ^ unsatisfied, -strength, strength)
+
+
+def _decode(
+    tables: tuple[_LayerTable, ...], llrs: Ints, settings: DecoderSettings, limit: int
+) -> tuple[Flags, int, bool]:
+    lowest, highest = settings.posterior.min, settings.posterior.max
+    posteriors = np.append(llrs.astype(np.int64), 0)
+    messages = [np.zeros_like(table.positions) for table in tables]
+    quiet_layers = 0
+    for iteration, (table, stored) in itertools.product(
+        range(limit), list(zip(tables, messages, strict=True))
+    ):
+        posteriors[_ABSENT] = highest
+        before = posteriors[table.positions]
+        beliefs = np.clip(before - stored, lowest, highest)
+        beliefs[table.positions == _ABSENT] = highest
+        due = iteration % table.turns == table.turn
+        stored[due] = check_messages(beliefs, settings)[due]
+        after = (beliefs + stored)[due]
+        posteriors[table.positions[due]] = after
+
+        unsatisfied = np.logical_xor.reduce(before < 0, axis=0).any()
+        flipped = ((after < 0) != (before[due] < 0)).any()
+        quiet_layers = 0 if unsatisfied or flipped else quiet_layers + 1
+        if quiet_layers == len(tables):
+            return posteriors[:LENGTH] < 0, iteration + 1, True
+    return posteriors[:LENGTH] < 0, limit, False
+
+
+@functools.cache
+def _tables(code: Code, lanes: int) -> tuple[_LayerTable, ...]:
+    tables = []
+    for layer in layers(code, lanes):
+        positions = np.array([edge.positions(lanes) for edge in layer])
+        positions[[edge.open_lane for edge in layer], 0] = _ABSENT
+        turn, turns = np.array([(edge.turn, edge.turns) for edge in layer]).T
+        tables.append(_LayerTable(positions, turn, turns))
+    return tuple(tables)

@@ -1,0 +1,70 @@
+"""Everything that shapes the bit-true decoder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rapsk.arrays import Ints
+from rapsk.errors import RapskError, require_choice, require_integer
+from rapsk.fixed import Format
+
+LANE_COUNTS = tuple(lanes for lanes in range(8, 361) if 360 % lanes == 0)
+ITERATIONS = Format(signed=False, width=8)
+
+
+@dataclass(frozen=True)
+class DecoderSettings:
+    """Layered offset min-sum. `llr_limit` and `offset` count in steps of 2^-`llr_fraction`."""
+
+    lanes: int = 90
+    llr_bits: int = 6
+    llr_fraction: int = 2
+    llr_limit: int = 23
+    message_bits: int = 6
+    posterior_bits: int = 8
+    offset: int = 2
+    iteration_limit: int = 25
+
+    def __post_init__(self) -> None:
+        require_choice("decoder.lanes", self.lanes, LANE_COUNTS)
+        self._check("lanes", LANE_COUNTS[0], LANE_COUNTS[-1])
+        self._check("llr_bits", 3, 10)
+        self._check("llr_fraction", 0, 6)
+        self._check("llr_limit", 1, self.llr.max)
+        self._check("message_bits", 3, 10)
+        self._check("posterior_bits", max(self.llr_bits, self.message_bits + 1), 14)
+        self._check("offset", 0, self.message.max - 1)
+        self._check("iteration_limit", 1, ITERATIONS.max)
+
+    @property
+    def llr(self) -> Format:
+        return Format(True, self.llr_bits, self.llr_fraction)
+
+    @property
+    def message(self) -> Format:
+        return Format(True, self.message_bits, self.llr_fraction)
+
+    @property
+    def posterior(self) -> Format:
+        return Format(True, self.posterior_bits, self.llr_fraction)
+
+    @property
+    def certain(self) -> int:
+        """Beliefs outside −certain … certain − 1 have no room for a message that agrees."""
+        return self.posterior.max - self.message.max
+
+    def limit(self, llrs: Ints) -> Ints:
+        """Hold channel LLRs below the largest message, so that the code can overturn any."""
+        return np.clip(llrs, -self.llr_limit, self.llr_limit)
+
+    def quantize(self, llrs: ArrayLike) -> Ints:
+        """Real LLRs, ln P(0)/P(1), as the decoder's input."""
+        real = np.asarray(llrs, float)
+        if np.isnan(real).any():
+            raise RapskError(f"LLR {np.argwhere(np.isnan(real))[0].tolist()} is NaN")
+        return self.limit(self.llr.quantize(real))
+
+    def _check(self, key: str, low: int, high: int) -> None:
+        value = require_integer(f"decoder.{key}", getattr(self, key), low, high)
+        object.__setattr__(self, key, value)

@@ -1,0 +1,1 @@
+"""Simulation: cocotb benches for the hardware, and Monte Carlo runs of the link."""
