@@ -1,0 +1,28 @@
+import sys
+from typing import NamedTuple
+
+import pytest
+
+from rapsk_cli.main import run
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs `rapsk` in this process. A traceback fails the test."""
+
+    def invoke(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rapsk", *map(str, arguments)])
+        code = 0
+        try:
+            run()
+        except SystemExit as stop:
+            code = stop.code or 0
+        return Outcome(code, *capsys.readouterr())
+
+    return invoke
