@@ -1,0 +1,1 @@
+"""The floating-point reference that the bit-true model is held against."""

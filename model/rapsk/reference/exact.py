@@ -1,0 +1,101 @@
+"""The optimal demapper for any constellation: p(y|x) ∝ exp(−|x|²/2σ²)·I0(|κ + y·x*/σ²|)."""
+
+import math
+
+import numba
+import numpy as np
+
+from rapsk.arrays import Complexes, Floats, Ints
+from rapsk.channel import Channel, noise_variance
+from rapsk.errors import RapskError, require_integer, require_number
+
+_NEGLIGIBLE = 20.0  # a point this far below the likeliest, in nats, adds nothing to a sum
+
+
+def exact_llrs(
+    points: Complexes, samples: Complexes, labels: Ints, level: int, snr_db: float, kappa: float
+) -> Floats:
+    """ln P(0)/P(1) of label bit `level` for each sample, given the bits of `labels` below it.
+
+    `points[label]` is the point that carries a label, and all are equally likely.
+    """
+    step = 1 << require_integer("level", level, 0, _label_bits(points) - 1)
+    # By known bits, then by this bit and those above it.
+    subsets = np.asarray(points, complex).reshape(-1, 2, step).T.reshape(step, -1)
+    llrs = _llrs(
+        np.ascontiguousarray(subsets.real),
+        np.ascontiguousarray(subsets.imag),
+        np.asarray(samples, complex).ravel(),
+        np.broadcast_to(labels, samples.shape).astype(np.int64).ravel() & (step - 1),
+        1 / noise_variance(snr_db),
+        require_number("kappa", kappa, 1, math.inf),
+    )
+    return llrs.reshape(samples.shape)
+
+
+def achievable_rate(
+    points: Complexes, snr_db: float, kappa: float, symbols: int = 100_000, seed: int = 0
+) -> float:
+    """I(X; Y) in bits a symbol, by Monte Carlo: good to about 1/√`symbols`.
+
+    The SNR is that of a signal of power 1, whatever the power of `points`.
+    """
+    labels = np.arange(require_integer("symbols", symbols, 1, 10**8)) % len(points)
+    samples = Channel(snr_db, kappa, seed)(points[labels])
+    rate = 0.0
+    for level in range(_label_bits(points)):
+        llrs = exact_llrs(points, samples, labels, level, snr_db, kappa)
+        wrong_way = np.where(labels >> level & 1, llrs, -llrs)
+        rate += 1 - float(np.logaddexp(0, wrong_way).mean()) / math.log(2)
+    return rate
+
+
+def _label_bits(points: Complexes) -> int:
+    if points.ndim != 1 or points.size < 2 or points.size.bit_count() != 1:
+        raise RapskError(f"a constellation is a list of 2, 4, 8 … points, not shape {points.shape}")
+    return points.size.bit_length() - 1
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _llrs(
+    real: Floats, imag: Floats, samples: Complexes, known: Ints, precision: float, kappa: float
+) -> Floats:
+    count, spread = real.shape[1], 1 / kappa
+    exponents, lengths, llrs = np.empty(count), np.empty(count), np.empty(len(samples))
+    for index in range(len(samples)):
+        y, xs, ys = samples[index] * precision, real[known[index]], imag[known[index]]
+        for point in range(count):
+            # With w = y·x*/σ², this is |κ + w| − κ in a form that holds up to κ = ∞.
+            along = y.real * xs[point] + y.imag * ys[point]
+            across = y.imag * xs[point] - y.real * ys[point]
+            lengths[point] = math.sqrt((1 + spread * along) ** 2 + (spread * across) ** 2)
+            excess = (2 * along + spread * (along**2 + across**2)) / (lengths[point] + 1)
+            exponents[point] = excess - (xs[point] ** 2 + ys[point] ** 2) * precision / 2
+        zero = _log_sum(exponents, lengths, 0, count // 2, kappa)
+        llrs[index] = zero - _log_sum(exponents, lengths, count // 2, count, kappa)
+    return llrs
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _log_sum(exponents: Floats, lengths: Floats, first: int, last: int, kappa: float) -> float:
+    greatest, total = -math.inf, 0.0
+    for point in range(first, last):
+        greatest = max(greatest, exponents[point])
+    for point in range(first, last):
+        if exponents[point] > greatest - _NEGLIGIBLE:
+            total += math.exp(exponents[point] - greatest) * _bessel_factor(lengths[point], kappa)
+    return greatest + math.log(total)
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _bessel_factor(length: float, kappa: float) -> float:
+    """√(2πκ)·I0(z)·exp(−z) at z = κ·length, to a part in 10⁶. numba cannot cache scipy's."""
+    z = kappa * length
+    if z > 20:
+        u = 1 / (8 * z)
+        return (1 + u * (1 + u * (4.5 + u * 37.5))) / math.sqrt(length)
+    term, total = 1.0, 1.0
+    for order in range(1, 36):
+        term *= (z / (2 * order)) ** 2
+        total += term
+    return total * math.exp(-z) * math.sqrt(2 * math.pi * kappa)
