@@ -1,0 +1,111 @@
+"""The files that the tools start from."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from amaranth.back import rtlil
+from amaranth.lib import wiring
+
+from rapsk.blocks import BLOCKS
+from rapsk.errors import require_choice, require_integer
+from rapsk.profile import Profile
+from rapsk_hdl.catalog import build_block
+from rapsk_hdl.synth.boards import find_board
+from rapsk_hdl.synth.pll import Pll
+from rapsk_hdl.synth.resources import FAMILIES
+from rapsk_hdl.synth.top import BoardTop, Harness
+
+EMULATOR = "channel_emulator"
+_BLOCK_MODULE = "top.design.block"
+
+# No core uses what it reads from an address in the clock that writes it. Unless Yosys is told so,
+# it builds a bypass around every ECP5 block RAM to return the old word.
+_IGNORE_COLLISIONS = (
+    "setparam -set COLLISION_X_MASK 8'hff t:$memrd_v2 r:CLK_ENABLE=1 %i r:TRANSPARENCY_MASK<1 %i"
+)
+_SYNTHESIS = {
+    "ecp5": "synth_ecp5 -top top",
+    "xc7": "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf -top top",
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    """What to build: the link tester, or `block` alone. Family `xc7` has no place and route."""
+
+    board: str = "ecpix5-85f"
+    block: str | None = None
+    family: str = "ecp5"
+    route: bool = True
+    clock_mhz: float | None = None  # the board's default if None
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("family", self.family, FAMILIES)
+        if self.block is not None:
+            require_choice("block", self.block, (*BLOCKS, EMULATOR))
+        require_integer("seed", self.seed, 1, 2**31 - 1)
+        _ = self.pll  # refuses an unknown board, or a clock out of range
+
+    @property
+    def routed(self) -> bool:
+        return self.route and self.family == "ecp5"
+
+    @property
+    def pll(self) -> Pll:
+        board = find_board(self.board)
+        wanted = board.clock_mhz if self.clock_mhz is None else self.clock_mhz
+        return Pll.at_most(round(board.platform().default_clk_frequency), wanted)
+
+
+@dataclass(frozen=True)
+class Project:
+    files: Mapping[str, str]
+    counted_module: str  # the one whose resources are reported
+
+    @property
+    def digest(self) -> str:
+        """SHA-256 of the files, less the Python line numbers in them."""
+        text = "".join(self.files[name] for name in sorted(self.files))
+        return hashlib.sha256(re.sub(r" *attribute \\src .*\n", "", text).encode()).hexdigest()
+
+    def write(self, folder: Path) -> None:
+        for name, text in self.files.items():
+            (folder / name).write_text(text, encoding="utf-8")
+
+
+def prepare(profile: Profile, target: Target) -> Project:
+    design = _design(profile, target)
+    in_harness = target.family == "ecp5" and target.block is not None
+    if target.family == "ecp5":
+        board = find_board(target.board)
+        top = BoardTop(board, target.pll, Harness(design) if in_harness else design)
+        plan = board.platform().prepare(top, "top", debug_verilog=False)
+        files = {name: plan.files[name] for name in ("top.il", "top.lpf")}
+    else:
+        files = {"top.il": rtlil.convert(design, name="top")}
+
+    script = ["read_rtlil top.il", _IGNORE_COLLISIONS]
+    if in_harness:
+        # Nothing is optimised across this boundary, so all of the block stays and can be counted.
+        script.append(f"setattr -mod -set keep_hierarchy 1 {_BLOCK_MODULE}")
+    script += [_SYNTHESIS[target.family], "tee -q -o cells.json stat -json"]
+    if target.routed:
+        script.append("write_json netlist.json")
+    files["top.ys"] = "\n".join(script) + "\n"
+    return Project(files, _BLOCK_MODULE if in_harness else "top")
+
+
+def _design(profile: Profile, target: Target) -> wiring.Component:
+    if target.block is None:
+        from rapsk_hdl.tester.link_tester import LinkTester
+
+        return LinkTester(profile, target.pll.output_hz)
+    if target.block == EMULATOR:
+        from rapsk_hdl.tester.channel_emulator import ChannelEmulator
+
+        return ChannelEmulator(profile)
+    return build_block(profile, target.block)

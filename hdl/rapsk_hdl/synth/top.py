@@ -1,0 +1,67 @@
+"""What surrounds a design on a board: the PLL, the reset, the pins, and a lone block's harness."""
+
+from amaranth import Cat, ClockDomain, Elaboratable, Module, Signal, Value
+from amaranth.build import Platform
+from amaranth.lib import io, wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from rapsk_hdl.pipeline import register
+from rapsk_hdl.synth.boards import Board
+from rapsk_hdl.synth.pll import Pll
+
+
+class Harness(wiring.Component):
+    """Puts a register on every port of `block`, and needs two pins for any number of them.
+
+    The inputs are a shift register fed by `rx`. The outputs fold into another, which ends at `tx`.
+    """
+
+    def __init__(self, block: wiring.Component) -> None:
+        self._block = block
+        super().__init__({"rx": In(1), "tx": Out(1), "leds": Out(0)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.block = self._block
+        ports = list(self._block.signature.flatten(self._block))
+        inputs = Cat(value for _, member, value in ports if member.flow == In)
+        outputs = Cat(value for _, member, value in ports if member.flow == Out)
+
+        driven = Signal(len(inputs), reset_less=True)
+        folded = Signal(len(outputs), reset_less=True)
+        m.d.sync += [
+            driven.eq(Cat(self.rx, driven)),
+            folded.eq(folded << 1 ^ register(m, outputs, name="sampled")),
+        ]
+        m.d.comb += [inputs.eq(driven), self.tx.eq(folded[-1])]
+        return m
+
+
+class BoardTop(Elaboratable):
+    """Runs `design`, which has `rx`, `tx` and `leds`, from the PLL; in reset until that locks."""
+
+    def __init__(self, board: Board, pll: Pll, design: wiring.Component) -> None:
+        self._board, self._pll, self._design = board, pll, design
+
+    def elaborate(self, platform: Platform) -> Module:
+        m = Module()
+        m.submodules.design = design = self._design
+        m.domains.sync = sync = ClockDomain()
+
+        def pin(name: str, direction: str, port: io.PortLike) -> Value:
+            m.submodules[name] = buffer = io.Buffer(direction, port)
+            return getattr(buffer, direction)
+
+        locked = Signal()
+        reference = pin("reference", "i", platform.request(platform.default_clk, dir="-"))
+        m.submodules.pll = self._pll.instance(reference, sync.clk, locked)
+        m.submodules.reset = FFSynchronizer(~locked, sync.rst, init=1, stages=4)
+
+        uart = platform.request("uart", 0, dir="-")
+        m.d.comb += [design.rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(design.tx)]
+        for index, (lit, led) in enumerate(zip(design.leds, self._board.leds, strict=False)):
+            resource, number, *colour = led.split(":")
+            port = platform.request(resource, int(number), dir="-")
+            m.d.comb += pin(f"led{index}", "o", getattr(port, *colour) if colour else port).eq(lit)
+        return m
