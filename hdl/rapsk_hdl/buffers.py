@@ -1,0 +1,99 @@
+"""Buffers between streams."""
+
+from amaranth import Module, Mux, Shape, Signal, Value
+from amaranth.hdl import ShapeLike
+from amaranth.lib import fifo, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from rapsk_hdl.pipeline import delayed_flag
+
+
+class SkidBuffer(wiring.Component):
+    """A beat every clock, with every output from a flip-flop. It holds up to two beats."""
+
+    latency = 1
+
+    def __init__(self, shape: ShapeLike) -> None:
+        self.spare = Signal(shape, reset_less=True)  # the second beat, while `i.ready` is low
+        super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        i, o = self.i, self.o
+        room = Signal(init=1)
+        head = Signal(o.p.shape(), reset_less=True)
+        m.d.comb += [i.ready.eq(room), o.p.eq(head)]
+        with m.If(i.valid & room):
+            m.d.sync += [self.spare.eq(i.p), room.eq(0)]
+        with m.If(o.ready | ~o.valid):
+            m.d.sync += [o.valid.eq(i.valid | ~room), room.eq(1)]
+            with m.If(i.valid | ~room):
+                m.d.sync += head.eq(Mux(room, i.p, self.spare))
+        return m
+
+
+class Queue(wiring.Component):
+    """Up to `depth` beats, first in, first out. At depth 1 it takes a beat every other clock."""
+
+    def __init__(self, shape: ShapeLike, depth: int) -> None:
+        self._fifo = fifo.SyncFIFOBuffered(width=Shape.cast(shape).width, depth=depth)
+        super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.fifo = queue = self._fifo
+        m.d.comb += [
+            queue.w_data.eq(self.i.p),
+            queue.w_en.eq(self.i.valid),
+            self.i.ready.eq(queue.w_rdy),
+            self.o.p.eq(queue.r_data),
+            self.o.valid.eq(queue.r_rdy),
+            queue.r_en.eq(self.o.ready),
+        ]
+        return m
+
+
+class DoubleBuffer(wiring.Component):
+    """Says who owns each half of a memory, so that writer and reader never meet.
+
+    The writer pulses `filled` as it takes a half's last beat, which reaches the memory
+    `write_latency` clocks later. The reader pulses `drained` with its last read.
+    """
+
+    def __init__(self, write_latency: int) -> None:
+        self._write_latency = write_latency
+        writer = {"filled": In(1), "writable": Out(1), "write_half": Out(1)}
+        super().__init__(writer | {"drained": In(1), "readable": Out(1), "read_half": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        taken = _halves(m, self.filled, "taken")
+        stored = _halves(m, delayed_flag(m, self.filled, self._write_latency), "stored")
+        read = _halves(m, self.drained, "read")
+        m.d.comb += [
+            self.writable.eq((taken ^ read) != 0b10),
+            self.write_half.eq(taken[0]),
+            self.readable.eq(stored != read),
+            self.read_half.eq(read[0]),
+        ]
+        return m
+
+
+def buffered(m: Module, source: stream.Interface, name: str) -> stream.Interface:
+    """`source`, behind a skid buffer."""
+    m.submodules[name] = buffer = SkidBuffer(source.p.shape())
+    forward(m, source, buffer.i)
+    return buffer.o
+
+
+def forward(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
+    """Join two streams by the names of `sink`'s fields. `source` may have more, such as `last`."""
+    m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
+    m.d.comb += [sink.p[name].eq(source.p[name]) for name, _ in sink.p.shape()]
+
+
+def _halves(m: Module, pulse: Value, name: str) -> Signal:
+    count = Signal(2, name=name)
+    with m.If(pulse):
+        m.d.sync += count.eq(count + 1)
+    return count

@@ -1,0 +1,137 @@
+"""The tops' registers: the one definition behind the hardware, the C header and the table."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rapsk.blocks import TOPS, block_ports
+from rapsk.errors import RapskError, require_choice, require_integer
+from rapsk.fixed import Format
+from rapsk.identity import profile_digest
+from rapsk.mapper import ring_coefficients
+from rapsk.multistage import ReceiverSettings
+from rapsk.ports import Field
+from rapsk.profile import Profile
+
+FORMAT_VERSION = 1
+ADDRESS_BITS = 12
+WORD = Format(signed=False, width=32)
+WORD_BYTES = WORD.width // 8
+
+# The hardware drives a "status" register, and the host a "setting".
+Kind = Literal["constant", "status", "setting"]
+
+
+@dataclass(frozen=True)
+class Register:
+    """A word at byte `address`, or `count` words in a row, each with one value in its low bits.
+
+    `reset` has a value for each word; left empty, all are 0. A read extends a value by its sign
+    (or by zeros), and a write drops the bits above it.
+    """
+
+    name: str
+    address: int
+    kind: Kind
+    format: Format
+    description: str
+    reset: tuple[int, ...] = ()
+    count: int | None = None
+
+    @property
+    def addresses(self) -> range:
+        return range(self.address, self.address + WORD_BYTES * (self.count or 1), WORD_BYTES)
+
+    @property
+    def reset_values(self) -> tuple[int, ...]:
+        return self.reset or (0,) * len(self.addresses)
+
+
+_IDS = {"transmitter": b"RAPT", "receiver": b"RAPR"}
+
+# Identity lies from 0x000, counters from 0x040, the last status from 0x080, settings from 0x200
+# and tables from 0x400. The gaps are for growth: no address here may move.
+_PLACES = {
+    "id": (0x000, "Which core this is: ASCII RAPT for the transmitter, RAPR for the receiver"),
+    "format_version": (0x004, "The version of this register map"),
+    "profile_digest": (0x008, "A digest of the profile that the core was generated from"),
+    "payload_bytes": (0x00C, "Payload bytes in a frame"),
+    "frames": (0x040, "Frames finished since reset; it wraps"),
+    "bad_frames": (0x044, "Frames that were not good since reset; it wraps"),
+    "good": (0x080, "Last frame: its payload can be trusted"),
+    "crc_ok": (0x084, "Last frame: its CRC held"),
+    "wrong_length": (0x088, "Last frame: TLAST came early or did not come"),
+    "saturated": (0x08C, "Last frame: an I or Q value was at full scale"),
+    "converged": (0x0C0, "Last frame, by level: every parity check held"),
+    "iterations": (0x100, "Last frame, by level: decoder iterations"),
+    "noise": (0x200, "32 log2(1 / noise variance per real axis)"),
+    "kappa": (0x204, "32 log2(concentration of the phase noise)"),
+    "iteration_limit": (0x208, "The most decoder iterations for one level"),
+    "real": (0x400, "By ring: the real part of its coefficient"),
+    "imag": (0x600, "By ring: the imaginary part of its coefficient"),
+}
+
+
+def register_map(profile: Profile, top: str) -> dict[str, Register]:
+    """A top's registers by name. Settings and status are named as the fields of those ports.
+
+    >>> from rapsk.builtin import PROFILES
+    >>> limit = register_map(PROFILES["rapsk256"], "receiver")["iteration_limit"]
+    >>> hex(limit.address), limit.kind, str(limit.format)
+    ('0x208', 'setting', 'u8.0')
+    """
+    require_choice("top", top, TOPS)
+    ports = block_ports(profile, top)
+    constants = {
+        "id": int.from_bytes(_IDS[top]),
+        "format_version": FORMAT_VERSION,
+        "profile_digest": profile_digest(profile),
+        "payload_bytes": profile.payload_bytes,
+    }
+    status = [Field("frames", WORD)]
+    if "status" in ports:
+        status += [Field("bad_frames", WORD), *ports["status"].fields]
+    resets = _reset_settings(profile, top)
+    registers = [
+        *(_register(Field(name, WORD), "constant", (value,)) for name, value in constants.items()),
+        *(_register(field, "status") for field in status),
+        *(_register(field, "setting", resets[field.name]) for field in ports["settings"].fields),
+    ]
+    return {register.name: register for register in registers}
+
+
+def settings_writes(
+    profile: Profile, top: str, settings: Mapping[str, ArrayLike]
+) -> list[tuple[int, int]]:
+    """The (address, 32-bit word) writes that apply a `settings` beat, or some of its fields.
+
+    >>> from rapsk.builtin import PROFILES
+    >>> settings_writes(PROFILES["rapsk256"], "receiver", {"iteration_limit": 10})
+    [(520, 10)]
+    """
+    writable = {n: r for n, r in register_map(profile, top).items() if r.kind == "setting"}
+    writes = []
+    for name, given in settings.items():
+        require_choice("setting", name, writable)
+        register, values = writable[name], np.ravel(given).tolist()
+        if len(values) != len(register.addresses):
+            raise RapskError(f"{name} takes {len(register.addresses)} values, not {len(values)}")
+        for address, value in zip(register.addresses, values, strict=True):
+            checked = require_integer(name, value, register.format.min, register.format.max)
+            writes.append((address, checked & WORD.max))
+    return writes
+
+
+def _reset_settings(profile: Profile, top: str) -> dict[str, tuple[int, ...]]:
+    if top == "receiver":
+        return {name: (v,) for name, v in asdict(ReceiverSettings.for_channel(profile)).items()}
+    real, imag = ring_coefficients(profile).T.tolist()
+    return {"real": tuple(real), "imag": tuple(imag)}
+
+
+def _register(field: Field, kind: Kind, reset: tuple[int, ...] = ()) -> Register:
+    address, description = _PLACES[field.name]
+    return Register(field.name, address, kind, field.format, description, reset, field.count)
