@@ -1,0 +1,95 @@
+"""Where the vector decoder keeps things.
+
+Each word of posteriors is stored twice, end to end, in the rotation of the edge that last wrote
+it. Any other rotation is then one unaligned load, from a place that the schedule fixes.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rapsk.kernels.vector import LANES
+from rapsk.ldpc import LENGTH, Code
+from rapsk.ldpc.schedule import layers
+
+_CACHE_LINE = 64
+NOT_DUE = -1
+
+
+class Schedule(NamedTuple):
+    """Places are flat indices of `Memory.posteriors`.
+
+    `reads` and `writes` are (1 + period, edges): the first iteration, then those that repeat.
+    """
+
+    starts: NDArray[np.int32]  # each layer's first edge, and one past the last layer's
+    reads: NDArray[np.int32]
+    writes: NDArray[np.int32]  # NOT_DUE where it is another edge's turn
+    words: NDArray[np.int32]
+    rotations: NDArray[np.int32]
+    open_edge: int
+
+
+class Memory(NamedTuple):
+    """A *span* is a layer's checks, padded to whole vectors."""
+
+    posteriors: NDArray[Any]  # (words, 2·span)
+    rotations: NDArray[np.int32]  # (words,): how each is stored at the end
+    messages: NDArray[Any]  # (edges, span)
+    beliefs: NDArray[Any]  # (edges of a layer, span)
+    checks: NDArray[Any]  # (3, span): least and second magnitude, and the product of signs
+    in_use: NDArray[Any]  # (span,): all ones for a check, 0 for padding
+    row: NDArray[Any]  # a codeword, with room for a vector at its end
+
+
+def span_of(lanes: int) -> int:
+    return math.ceil(lanes / LANES) * LANES
+
+
+@functools.cache
+def schedule_of(code: Code, lanes: int) -> Schedule:
+    edges = [edge for layer in layers(code, lanes) for edge in layer]
+    period, stride = math.lcm(*(edge.turns for edge in edges)), 2 * span_of(lanes)
+    stored_rotation = [0] * (LENGTH // lanes)
+    reads, writes = [], []
+    for iteration in range(1 + period):
+        for layer in layers(code, lanes):
+            for edge in layer:
+                shift = (edge.rotation - stored_rotation[edge.word]) % lanes
+                reads.append(edge.word * stride + shift)
+            for edge in layer:
+                due = iteration % edge.turns == edge.turn
+                writes.append(edge.word * stride if due else NOT_DUE)
+                if due:
+                    stored_rotation[edge.word] = edge.rotation
+    return Schedule(
+        starts=np.cumsum([0, *map(len, layers(code, lanes))], dtype=np.int32),
+        reads=np.array(reads, np.int32).reshape(-1, len(edges)),
+        writes=np.array(writes, np.int32).reshape(-1, len(edges)),
+        words=np.array([edge.word for edge in edges], np.int32),
+        rotations=np.array([edge.rotation for edge in edges], np.int32),
+        open_edge=[edge.open_lane for edge in edges].index(True),
+    )
+
+
+def allocate(schedule: Schedule, lanes: int, dtype: np.dtype[Any]) -> Memory:
+    span = span_of(lanes)
+    return Memory(
+        posteriors=_aligned((LENGTH // lanes, 2 * span), dtype),
+        rotations=np.empty(LENGTH // lanes, np.int32),
+        messages=_aligned((len(schedule.words), span), dtype),
+        beliefs=_aligned((int(np.diff(schedule.starts).max()), span), dtype),
+        checks=_aligned((3, span), dtype),
+        in_use=-(np.arange(span) < lanes).astype(dtype),
+        row=np.zeros(LENGTH + span, dtype),
+    )
+
+
+def _aligned(shape: tuple[int, int], dtype: np.dtype[Any]) -> NDArray[Any]:
+    size = math.prod(shape) * dtype.itemsize
+    spare = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -spare.ctypes.data % _CACHE_LINE
+    return spare[start : start + size].view(dtype).reshape(shape)

@@ -1,0 +1,239 @@
+"""`rapsk.ldpc.minsum` with a layer's checks side by side in vectors.
+
+One codeword at a time stays in the first two caches, and stops at its own layer.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rapsk.arrays import Bits, Flags, Ints
+from rapsk.errors import RapskError
+from rapsk.kernels.jit import inlined, kernel
+from rapsk.kernels.layout import NOT_DUE, Memory, Schedule, allocate, schedule_of, span_of
+from rapsk.kernels.order import to_rows, to_words
+from rapsk.kernels.vector import (
+    LANES,
+    any_negative,
+    load,
+    maximum,
+    minimum,
+    saturating_difference,
+    select,
+    splat,
+    store,
+    unsigned_maximum,
+    unsigned_minimum,
+    unsigned_saturating_difference,
+)
+from rapsk.ldpc import LENGTH, Code, DecoderSettings
+from rapsk.ldpc.minsum import Decoded
+
+
+class _Shape(NamedTuple):
+    """What is constant in a compiled decoder."""
+
+    lanes: int
+    span: int
+    highest: int  # posterior
+
+
+class _Limits(NamedTuple):
+    message: int
+    offset: int
+    certain: int
+    iterations: int
+
+
+def llr_type(settings: DecoderSettings) -> type[np.signedinteger[Any]]:
+    """The narrowest integers that hold a posterior."""
+    return np.int8 if settings.posterior_bits <= 8 else np.int16
+
+
+def decode_rows(
+    code: Code, llrs: NDArray[Any], settings: DecoderSettings, iteration_limit: int | None = None
+) -> Decoded:
+    """Decode integer LLRs (..., n) in row order, as `rapsk.ldpc.minsum.decode_rows` does."""
+    if llrs.dtype.kind not in "iu" or llrs.shape[-1:] != (LENGTH,):
+        raise RapskError(f"a row is {LENGTH} integers, not {llrs.dtype} of shape {llrs.shape}")
+    if llrs.size and (llrs.min() < settings.llr.min or llrs.max() > settings.llr.max):
+        raise RapskError(f"LLRs must lie from {settings.llr.min} to {settings.llr.max}")
+    words = to_words(llrs.reshape(-1, LENGTH).astype(llr_type(settings), order="C"), settings.lanes)
+    bits, iterations, converged = decode_words(code, words, settings, iteration_limit)
+    batch = llrs.shape[:-1]
+    rows = to_rows(bits, settings.lanes).reshape(llrs.shape)
+    return Decoded(rows, iterations.reshape(batch), converged.reshape(batch))
+
+
+def decode_words(
+    code: Code, llrs: NDArray[Any], settings: DecoderSettings, iteration_limit: int | None
+) -> tuple[Bits, Ints, Flags]:
+    """(frames, n) of `llr_type` in word order, to bits in word order, iterations, convergence."""
+    limit = max(1, settings.iteration_limit if iteration_limit is None else int(iteration_limit))
+    limits = _Limits(settings.message.max, settings.offset, settings.certain, limit)
+    schedule = schedule_of(code, settings.lanes)
+    memory = allocate(schedule, settings.lanes, llrs.dtype)
+    bits = np.empty(llrs.shape, np.uint8)
+    iterations, converged = np.empty(len(llrs), np.int64), np.empty(len(llrs), bool)
+    decode = _decoder(settings.lanes, settings.posterior.max)
+    decode(schedule, limits, memory, llrs, bits, iterations, converged)
+    return bits, iterations, converged
+
+
+@functools.cache
+def _decoder(lanes: int, highest: int) -> Callable[..., None]:
+    span = span_of(lanes)
+
+    @kernel
+    def decode(
+        schedule: Schedule,
+        limits: _Limits,
+        memory: Memory,
+        llrs: NDArray[Any],
+        bits: Bits,
+        iterations: Ints,
+        converged: Flags,
+    ) -> None:
+        shape, layer_count = _Shape(lanes, span, highest), len(schedule.starts) - 1
+        for frame in range(len(llrs)):
+            _load_codeword(shape, memory, llrs[frame])
+            iteration = quiet_layers = turn = earlier_turn = layer = 0
+            while iteration < limits.iterations and quiet_layers < layer_count:
+                if iteration:
+                    earlier_turn, turn = turn, turn % (len(schedule.reads) - 1) + 1
+                for layer in range(layer_count):
+                    quiet = _run_layer(shape, schedule, limits, memory, turn, layer)
+                    quiet_layers = quiet_layers + 1 if quiet else 0
+                    if quiet_layers == layer_count:
+                        break
+                iteration += 1
+            iterations[frame], converged[frame] = iteration, quiet_layers == layer_count
+            if iteration > 1:
+                _note_rotations(schedule, memory, earlier_turn, layer_count)
+            _note_rotations(schedule, memory, turn, layer + 1)
+            _decide(shape, memory, bits[frame])
+
+    return decode
+
+
+@inlined
+def _load_codeword(shape: _Shape, memory: Memory, llrs: NDArray[Any]) -> None:
+    for index in range(LENGTH):
+        memory.row[index] = llrs[index]
+    for index in range(0, memory.messages.size, LANES):
+        store(memory.messages, index, splat(llrs, 0))
+    for word in range(len(memory.posteriors)):
+        for part in range(shape.span - LANES, -1, -LANES):
+            values = load(memory.row, word * shape.lanes + part)
+            _write(shape, memory, word * 2 * shape.span + part, values)
+
+
+@inlined
+def _note_rotations(schedule: Schedule, memory: Memory, turn: int, layer_count: int) -> None:
+    """Replay an iteration's first layers. A whole iteration writes every word."""
+    for edge in range(schedule.starts[layer_count]):
+        if schedule.writes[turn, edge] != NOT_DUE:
+            memory.rotations[schedule.words[edge]] = schedule.rotations[edge]
+
+
+@inlined
+def _decide(shape: _Shape, memory: Memory, bits: Bits) -> None:
+    for word in range(len(memory.posteriors)):
+        place = word * 2 * shape.span + shape.lanes - memory.rotations[word]
+        for part in range(0, shape.span, LANES):
+            store(memory.row, word * shape.lanes + part, load(memory.posteriors, place + part))
+    for index in range(LENGTH):
+        bits[index] = memory.row[index] < 0
+
+
+@inlined
+def _write(shape: _Shape, memory: Memory, place: int, values: Any) -> None:
+    """A word's last vector must go first, since its padding lands on the second copy."""
+    store(memory.posteriors, place, values)
+    store(memory.posteriors, place + shape.lanes, values)
+
+
+@inlined
+def _run_layer(
+    shape: _Shape, schedule: Schedule, limits: _Limits, memory: Memory, turn: int, layer: int
+) -> bool:
+    """Returns whether every check held and no sign changed."""
+    first, end = schedule.starts[layer], schedule.starts[layer + 1]
+    reads, writes = schedule.reads[turn, first:end], schedule.writes[turn, first:end]
+    # The first check's missing edge meets a certain 0, in place of the bit that is there.
+    posteriors, edge = memory.posteriors.flat, schedule.open_edge
+    is_open, displaced = first <= edge < end, 0
+    if is_open:
+        displaced = posteriors[reads[edge - first]]
+        posteriors[reads[edge - first]] = shape.highest
+        memory.messages[edge, 0] = 0
+    alarms = splat(memory.row, 0)
+    for part in range(0, shape.span, LANES):
+        unsatisfied = _read_edges(shape, limits, memory, reads, first, part)
+        alarms = alarms | (unsatisfied & load(memory.in_use, part))
+    for part in range(shape.span - LANES, -1, -LANES):
+        flipped = _update_edges(shape, limits, memory, writes, first, part)
+        alarms = alarms | (flipped & load(memory.in_use, part))
+    if is_open:
+        posteriors[writes[edge - first]] = displaced
+        posteriors[writes[edge - first] + shape.lanes] = displaced
+    return not any_negative(alarms)
+
+
+@inlined
+def _read_edges(
+    shape: _Shape, limits: _Limits, memory: Memory, reads: NDArray[Any], first: int, part: int
+) -> Any:
+    """Fill `beliefs` and `checks`. Returns a vector that is negative where a check fails."""
+    like, span = memory.row, shape.span
+    highest, lowest = splat(like, shape.highest), splat(like, ~shape.highest)
+    least = second = splat(like, limits.message)
+    signs = unsatisfied = zero = splat(like, 0)
+    for edge in range(len(reads)):
+        before = load(memory.posteriors, reads[edge] + part)
+        belief = saturating_difference(before, load(memory.messages, (first + edge) * span + part))
+        belief = minimum(maximum(belief, lowest), highest)
+        store(memory.beliefs, edge * span + part, belief)
+        magnitude = maximum(belief, zero - belief)
+        second = unsigned_minimum(second, unsigned_maximum(least, magnitude))
+        least = unsigned_minimum(least, magnitude)
+        signs, unsatisfied = signs ^ belief, unsatisfied ^ before
+    store(memory.checks, part, least)
+    store(memory.checks, span + part, second)
+    store(memory.checks, 2 * span + part, signs)
+    return unsatisfied
+
+
+@inlined
+def _update_edges(
+    shape: _Shape, limits: _Limits, memory: Memory, writes: NDArray[Any], first: int, part: int
+) -> Any:
+    """Write messages and posteriors. Returns a vector that is negative where a sign changed."""
+    like, span = memory.row, shape.span
+    flipped = zero = splat(like, 0)
+    least, second = load(memory.checks, part), load(memory.checks, span + part)
+    signs = load(memory.checks, 2 * span + part)
+    # An edge's own magnitude, held to the second least, comes off this to leave its strength.
+    both = unsigned_saturating_difference(least + second, splat(like, limits.offset))
+    # With `bias` added, the beliefs that are not certain are the lowest integers.
+    lowest = -1 << (8 * like.itemsize - 1)
+    bias = splat(like, lowest + limits.certain)
+    last_in_doubt = splat(like, lowest + 2 * limits.certain - 1)
+    last_answered = select(signs < zero, splat(like, ~lowest), last_in_doubt)
+    for edge in range(len(writes)):
+        if writes[edge] != NOT_DUE:
+            belief = load(memory.beliefs, edge * span + part)
+            own = unsigned_minimum(maximum(belief, zero - belief), second)
+            strength = unsigned_saturating_difference(both, own)
+            strength = select(last_answered < belief + bias, zero, strength)
+            message = select((belief ^ signs) < zero, zero - strength, strength)
+            # This has the sign of the old posterior, also where the belief saturated.
+            before = belief + load(memory.messages, (first + edge) * span + part)
+            after = belief + message
+            flipped = flipped | (before ^ after)
+            store(memory.messages, (first + edge) * span + part, message)
+            _write(shape, memory, writes[edge] + part, after)
+    return flipped

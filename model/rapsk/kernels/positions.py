@@ -1,0 +1,102 @@
+"""`rapsk.cordic` in vectors, and `rapsk.locator` as two tables."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rapsk import cordic
+from rapsk.arrays import Ints
+from rapsk.kernels.jit import inlined, kernel
+from rapsk.kernels.vector import LANES, load, select, splat, store
+from rapsk.locator import locate
+from rapsk.profile import SYMBOLS, Profile
+
+_BLOCK = 1800  # symbols at a time: a divisor of the frame that fits the first cache
+
+
+class _Plan(NamedTuple):
+    guard_bits: int
+    half_turn: int
+    arctangents: Ints
+    length_shift: int
+    length_mask: int
+    inverse_gain: int
+    product_shift: int
+    radial: NDArray[np.uint16]  # by magnitude
+    angular: NDArray[np.uint16]  # by phase, in two's complement
+
+
+def positions(profile: Profile, iq: NDArray[np.int16]) -> NDArray[np.uint16]:
+    """I and Q (frames, symbols, 2) to the radial and angular positions (2, frames, symbols)."""
+    formats = cordic.plan(profile)
+    narrow = max(formats.vector.width, formats.angle.width) <= 32
+    work = np.zeros((3, _BLOCK + LANES), np.int32 if narrow else np.int64)
+    result = np.empty((2, len(iq), SYMBOLS), np.uint16)
+    _convert(_plan(profile), iq.ravel(), work, result[0].ravel(), result[1].ravel())
+    return result
+
+
+@functools.lru_cache(maxsize=16)
+def _plan(profile: Profile) -> _Plan:
+    formats = cordic.plan(profile)
+    radial, angular = locate(
+        profile, np.arange(1 << profile.magnitude.width), np.arange(1 << profile.phase.width)
+    )
+    product_fraction = formats.length.fraction + formats.inverse_gain_format.fraction
+    return _Plan(
+        guard_bits=profile.cordic_guard_bits,
+        half_turn=formats.angle.min,
+        arctangents=np.array(formats.arctangents),
+        length_shift=formats.vector.fraction - formats.length.fraction,
+        length_mask=formats.length.max,
+        inverse_gain=formats.inverse_gain,
+        product_shift=product_fraction - profile.magnitude.fraction,
+        radial=radial.astype(np.uint16),
+        angular=angular.astype(np.uint16),
+    )
+
+
+@kernel
+def _convert(
+    plan: _Plan,
+    iq: NDArray[np.int16],
+    work: NDArray[Any],
+    radial: NDArray[np.uint16],
+    angular: NDArray[np.uint16],
+) -> None:
+    xs, ys, angles = work[0], work[1], work[2]
+    for start in range(0, len(radial), _BLOCK):
+        samples = iq[2 * start :]
+        for index in range(_BLOCK):
+            xs[index], ys[index] = samples[2 * index], samples[2 * index + 1]
+        for index in range(0, _BLOCK, LANES):
+            _rotate(plan, xs, ys, angles, index)
+        for index in range(_BLOCK):
+            product = (xs[index] >> plan.length_shift & plan.length_mask) * plan.inverse_gain
+            xs[index] = (product >> plan.product_shift - 1) + 1 >> 1 & len(plan.radial) - 1
+        radial_part, angular_part = radial[start:], angular[start:]
+        for index in range(_BLOCK):
+            radial_part[index] = plan.radial[np.uint64(xs[index])]
+            angular_part[index] = plan.angular[np.uint64(angles[index])]
+
+
+@inlined
+def _rotate(
+    plan: _Plan, xs: NDArray[Any], ys: NDArray[Any], angles: NDArray[Any], index: int
+) -> None:
+    """Turn one vector of samples onto the x axis. Leaves the final x, and the rounded phase."""
+    zero, guard = splat(xs, 0), splat(xs, plan.guard_bits)
+    x, y = load(xs, index) << guard, load(ys, index) << guard
+    origin, left = x | y == zero, x < zero
+    angle = select(left, splat(xs, plan.half_turn), zero)
+    x, y = select(left, zero - x, x), select(left, zero - y, y)
+    for stage in range(len(plan.arctangents)):
+        shift, arctangent = splat(xs, stage), splat(xs, plan.arctangents[stage])
+        below, from_x, from_y = y < zero, x >> shift, y >> shift
+        x, y = select(below, x - from_y, x + from_y), select(below, y + from_x, y - from_x)
+        angle = select(below, angle - arctangent, angle + arctangent)
+    phase = angle + splat(xs, 1 << plan.guard_bits - 1) >> guard
+    store(xs, index, x)
+    store(angles, index, select(origin, zero, phase & splat(xs, len(plan.angular) - 1)))

@@ -1,0 +1,126 @@
+"""`rapsk.receiver` on tables that the plain model fills, and the vector decoder."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rapsk.arrays import Bits, Bytes, Flags
+from rapsk.framing import deframe
+from rapsk.kernels.jit import kernel
+from rapsk.kernels.minsum import decode_words, llr_type
+from rapsk.kernels.order import to_rows, to_words
+from rapsk.kernels.positions import positions
+from rapsk.kernels.transmitter import add_level
+from rapsk.llr import level_llrs, slice_uncoded
+from rapsk.multistage import ReceiverSettings
+from rapsk.profile import SYMBOLS, Level, Profile
+from rapsk.receiver import Status, check_iq, frame_status
+
+Labels = NDArray[np.uint16]
+
+
+class _Table(NamedTuple):
+    """A level's LLRs or sliced label bits, by ring and by position − known, which wraps."""
+
+    values: NDArray[Any]  # flat: one period for each ring that matters
+    period_bits: int
+    ring_mask: int
+    known_shift: int
+    known_mask: int
+    fraction: int
+
+
+def receive(
+    profile: Profile,
+    iq: NDArray[Any],
+    settings: ReceiverSettings | None = None,
+    wrong_length: Flags | None = None,
+) -> tuple[Bytes, Status]:
+    """Integer IQ (..., symbols, 2) to payload and status, as `rapsk.receiver.receive` does."""
+    check_iq(profile, iq)
+    settings = settings or ReceiverSettings.for_channel(profile)
+    batch, lanes = iq.shape[:-2], profile.decoder.lanes
+    # Everything up to the final labels is in the decoder's word order.
+    pairs = np.require(iq, np.int16, ["C", "W"]).view(np.int32).reshape(-1, SYMBOLS)
+    radial, angular = positions(profile, to_words(pairs, lanes).view(np.int16))
+    labels = np.zeros_like(radial)
+    iterations = np.zeros((len(labels), profile.label_bits), np.int64)
+    converged = np.ones(iterations.shape, bool)
+    for level, table in _tables(profile, int(settings.noise), int(settings.kappa)):
+        values = np.empty(labels.shape, table.values.dtype)
+        _look_up(table, radial if level.radial else angular, labels, values)
+        if level.code:
+            bits, iterations[:, level.index], converged[:, level.index] = decode_words(
+                level.code, values, profile.decoder, settings.iteration_limit
+            )
+            add_level(labels, bits, 0, level.index)
+        else:
+            labels |= values
+
+    labels = to_rows(labels, lanes)
+    runs = np.empty((len(labels), profile.information_bits), np.uint8)
+    for level in profile.levels:
+        _take_level(labels, level.index, runs, level.start, level.k)
+    information = np.packbits(runs, axis=-1).reshape(*batch, runs.shape[-1] // 8)
+    payload, crc_ok = deframe(profile, information)
+    by_level = (*batch, profile.label_bits)
+    return payload, frame_status(
+        profile, iq, crc_ok, converged.reshape(by_level), iterations.reshape(by_level), wrong_length
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _tables(profile: Profile, noise: int, kappa: int) -> list[tuple[Level, _Table]]:
+    """One for each coded level, and one for the first uncoded level of each domain."""
+    return [
+        (level, _table(profile, level, noise, kappa))
+        for level in profile.levels
+        if level.bit <= profile.coded_bits(level.radial)
+    ]
+
+
+def _table(profile: Profile, level: Level, noise: int, kappa: int) -> _Table:
+    by_ring = level.code is not None and not level.radial
+    # The cosine repeats; the clamp and the slicer need every difference, negative ones too.
+    whole = profile.position(level.radial).width - profile.position_fraction
+    period_bits = (level.bit if by_ring else whole) + profile.position_fraction + 1
+    period = 1 << period_bits
+    difference = (np.arange(period) + period // 2) % period - period // 2
+    # These labels name a ring at most, so that the known part is 0.
+    labels = np.arange(profile.rings if by_ring else 1)[:, None]
+    if level.code:
+        llrs = level_llrs(profile, level, difference, labels, noise, kappa)
+        values = llrs.astype(llr_type(profile.decoder))
+    else:
+        values = slice_uncoded(profile, level.radial, difference, labels).astype(np.uint16)
+    return _Table(
+        values=values.ravel(),
+        period_bits=period_bits,
+        ring_mask=len(labels) - 1,
+        known_shift=level.index - level.bit,
+        known_mask=(1 << level.bit) - 1,
+        fraction=profile.position_fraction,
+    )
+
+
+@kernel
+def _look_up(table: _Table, position: Labels, labels: Labels, values: NDArray[Any]) -> None:
+    wrap = (1 << table.period_bits) - 1
+    for frame in range(len(labels)):
+        for symbol in range(SYMBOLS):
+            label = np.int64(labels[frame, symbol])
+            known = (label >> table.known_shift & table.known_mask) << table.fraction
+            ring = (label & table.ring_mask) << table.period_bits
+            index = ring | position[frame, symbol] - known & wrap
+            values[frame, symbol] = table.values[np.uint64(index)]
+
+
+@kernel
+def _take_level(labels: Labels, level: int, runs: Bits, start: int, count: int) -> None:
+    weight = np.uint16(1 << level)
+    for frame in range(len(labels)):
+        run = runs[frame, start:]
+        for symbol in range(count):
+            run[symbol] = np.uint16(labels[frame, symbol] & weight) != 0
