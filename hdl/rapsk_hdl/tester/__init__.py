@@ -1,0 +1,1 @@
+"""The link tester: payload, transmitter, channel emulator, receiver and counters, behind a UART."""
