@@ -1,6 +1,6 @@
-"""The model's narrowing, as logic."""
+"""Arithmetic that several cores share."""
 
-from amaranth import Const, Mux, Value
+from amaranth import Cat, Const, Mux, Value
 
 from rapsk.fixed import Format, Overflow, Rounding
 from rapsk_hdl.streams import shape_of
@@ -22,3 +22,10 @@ def narrow(
         fits = ~upper.any() | upper.all() if to.signed else ~upper.any()
         fitted = Mux(fits, fitted, Mux(value[-1], to.min, to.max)[: to.width])
     return fitted.as_signed() if to.signed else fitted
+
+
+def add_or_subtract(a: Value, b: Value, subtract: Value) -> Value:
+    """a ± b in the shape of `a`, on one carry chain."""
+    operand = (b | Const(0, a.shape()))[: len(a)] ^ subtract.replicate(len(a))
+    total = (Cat(1, a) + Cat(subtract, operand))[1 : len(a) + 1]
+    return total.as_signed() if a.shape().signed else total

@@ -1,0 +1,56 @@
+"""The LLR gain of one ring after another: the hardware of `rapsk.gain`."""
+
+from amaranth import Module, Mux, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from rapsk.fixed import Format
+from rapsk.gain import LEVEL_STEP, PRECISION, TABLE_SIZE, gain_table, offsets, sum_table
+from rapsk.profile import Profile
+from rapsk_hdl.arithmetic import narrow
+from rapsk_hdl.memories import look_up
+from rapsk_hdl.pipeline import delayed, register
+from rapsk_hdl.streams import shape_of
+
+_TABLE_INDEX = Format(signed=False, width=(TABLE_SIZE - 1).bit_length())
+
+
+class RingGain(wiring.Component):
+    """`gain` is that of the `ring` of `latency` clocks before. The other inputs must hold still."""
+
+    latency = 12
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        super().__init__(
+            {
+                "noise": In(shape_of(PRECISION)),
+                "kappa": In(shape_of(PRECISION)),
+                "radial": In(1),
+                "bit": In(range(max(level.bit for level in profile.levels) + 1)),
+                "ring": In(range(profile.rings)),
+                "gain": Out(shape_of(profile.gain)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        geometry = offsets(self._profile)
+        innermost = geometry.radii[0]
+        beyond_innermost = look_up(m, [r - innermost for r in geometry.radii], self.ring)
+        white = register(m, register(m, self.noise + innermost) + beyond_innermost, name="white")
+        excess = register(m, white - self.kappa, name="excess")
+        lesser = register(m, Mux(excess < 0, register(m, white), self.kappa), name="lesser")
+        distance = register(m, _table_index(register(m, abs(excess))), name="distance")
+        loss = register(m, look_up(m, sum_table(), distance), name="loss")
+        angular = register(m, delayed(m, lesser + geometry.phase_step, 3) - loss, name="angular")
+
+        base = Mux(self.radial, register(m, self.noise + geometry.spacing), angular)
+        precision = register(m, base + self.bit * LEVEL_STEP, name="precision")
+        gain = look_up(m, gain_table(self._profile), register(m, _table_index(precision)))
+        m.d.comb += self.gain.eq(register(m, gain))
+        return m
+
+
+def _table_index(value: Value) -> Value:
+    return narrow(value, 0, _TABLE_INDEX, rounding="floor", overflow="saturate")

@@ -1,0 +1,159 @@
+"""The LLR unit: the hardware of `rapsk.llr.level_llrs`, several symbols a clock."""
+
+from collections.abc import Sequence
+
+from amaranth import Cat, EnableInserter, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from rapsk.llr import cosine_table
+from rapsk.profile import Level, Profile
+from rapsk_hdl.arithmetic import narrow
+from rapsk_hdl.counter import Counter
+from rapsk_hdl.gain import RingGain
+from rapsk_hdl.memories import look_up
+from rapsk_hdl.pipeline import Pipeline, delayed, delayed_flag, register
+from rapsk_hdl.streams import block_members, shape_of
+
+
+class Llr(wiring.Component):
+    """A `settings` beat picks the level and fills the gain tables; beats up to `last` follow.
+
+    `levels` limits it to the levels that a parent needs. Any other index acts as the last of them.
+    """
+
+    def __init__(self, profile: Profile, levels: Sequence[Level] | None = None) -> None:
+        self._profile, self._levels = profile, levels or profile.levels
+        self.latency = _Lane.latency
+        super().__init__(block_members(profile, "llr"))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        profile = self._profile
+        m.submodules.gains = gains = RingGain(profile)
+        filling, running = Signal(), Signal()
+        pipe = Pipeline(m, self.i, self.o, self.latency, admit=running)
+        ring = Counter(m, profile.rings, filling, "ring")
+        m.d.comb += gains.ring.eq(ring.value)
+
+        with m.FSM():
+            with m.State("idle"):
+                m.d.comb += self.settings.ready.eq(1)
+                with m.If(self.settings.valid):
+                    self._take_settings(m, gains)
+                    m.next = "busy"
+            with m.State("busy"):
+                with m.If(self.o.valid & self.o.ready & self.o.p.last):
+                    m.next = "idle"
+        with m.If(delayed_flag(m, self.settings.valid & self.settings.ready, 1)):
+            m.d.sync += filling.eq(1)
+        with m.If(ring.wraps):
+            m.d.sync += filling.eq(0)
+        with m.If(delayed_flag(m, ring.wraps, gains.latency)):
+            m.d.sync += running.eq(1)
+        with m.If(self.i.valid & self.i.ready & self.i.p.last):
+            m.d.sync += running.eq(0)
+
+        fill = delayed_flag(m, filling, gains.latency)
+        fill_ring = delayed(m, gains.ring, gains.latency)
+        highest_bit = max(level.bit for level in self._levels)
+        for index in range(profile.llr_lanes):
+            lane = _Lane(profile, highest_bit)
+            m.submodules[f"lane{index}"] = EnableInserter(pipe.advance)(lane)
+            m.d.comb += [
+                lane.is_radial.eq(gains.radial),
+                lane.bit.eq(gains.bit),
+                lane.radial.eq(self.i.p.radial[index]),
+                lane.angular.eq(self.i.p.angular[index]),
+                lane.label.eq(self.i.p.label[index]),
+                lane.fill.eq(fill),
+                lane.fill_ring.eq(fill_ring),
+                lane.fill_gain.eq(gains.gain),
+                self.o.p.llr[index].eq(lane.llr),
+            ]
+        return m
+
+    def _take_settings(self, m: Module, gains: RingGain) -> None:
+        settings = self.settings.p
+        m.d.sync += [gains.noise.eq(settings.noise), gains.kappa.eq(settings.kappa)]
+        with m.Switch(settings.level):
+            for level in self._levels:
+                with m.Default() if level is self._levels[-1] else m.Case(level.index):
+                    m.d.sync += [gains.radial.eq(level.radial), gains.bit.eq(level.bit)]
+
+
+class _Lane(wiring.Component):
+    """One symbol's LLR. `is_radial` and `bit` name the level, and hold still."""
+
+    latency = 8
+
+    def __init__(self, profile: Profile, highest_bit: int) -> None:
+        self._profile, self._highest_bit = profile, highest_bit
+        super().__init__(
+            {
+                "is_radial": In(1),
+                "bit": In(range(highest_bit + 1)),
+                "radial": In(shape_of(profile.position(radial=True))),
+                "angular": In(shape_of(profile.position(radial=False))),
+                "label": In(profile.label_bits),
+                "fill": In(1),
+                "fill_ring": In(range(profile.rings)),
+                "fill_gain": In(shape_of(profile.gain)),
+                "llr": Out(shape_of(profile.decoder.llr)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        profile, decoder = self._profile, self._profile.decoder
+        y = self._folded(m)
+        cosine = look_up(m, cosine_table(profile), y[:-1])
+        gain = self._gain(m, delayed(m, self.label[: profile.ring_bits], 3))
+        strength = narrow(
+            register(m, gain * cosine, name="product"),
+            profile.gain.fraction + profile.cosine.fraction,
+            decoder.llr,
+            rounding="half_up",
+            overflow="saturate",
+        )
+        strength = register(m, strength[:-1], name="strength")
+        limited = register(m, Mux(strength > decoder.llr_limit, decoder.llr_limit, strength))
+        negative = delayed(m, y[-1] ^ y[-2], 4)
+        m.d.comb += self.llr.eq(register(m, Mux(negative, -limited, limited)))
+        return m
+
+    def _folded(self, m: Module) -> Value:
+        """(position − known) / 2^bit modulo 2, three clocks later."""
+        profile, fraction = self._profile, self._profile.position_fraction
+        below_level = Cat(self.bit > place for place in range(self._highest_bit))
+        index = Mux(self.is_radial, self.label, self.label[profile.ring_bits :])
+        known = register(m, index[: self._highest_bit] & below_level, name="known")
+        position = register(m, Mux(self.is_radial, self.radial, self.angular), name="position")
+
+        difference = Signal(
+            data.StructLayout({"part": fraction, "whole": len(position) - fraction})
+        )
+        negative = Signal(reset_less=True)
+        whole = position[fraction:] - known
+        m.d.comb += difference.eq(register(m, Cat(position[:fraction], whole)))
+        m.d.sync += negative.eq(whole < 0)
+
+        y = (difference.as_value() >> self.bit)[: fraction + 1]
+        if profile.clamp:
+            beyond = (difference.whole | below_level)[: profile.ring_bits].all()
+            clamped = Mux(negative, 0, 1 << fraction)
+            y = Mux(self.is_radial & (negative | beyond), clamped, y)
+        return register(m, y, name="y")
+
+    def _gain(self, m: Module, ring: Value) -> Value:
+        depth = max(2, self._profile.rings)
+        m.submodules.gains = table = Memory(shape=len(self.fill_gain), depth=depth, init=[])
+        writer, reader = table.write_port(), table.read_port(domain="comb")
+        m.d.comb += [
+            writer.addr.eq(self.fill_ring),
+            writer.data.eq(self.fill_gain),
+            writer.en.eq(self.fill),
+            reader.addr.eq(ring),
+        ]
+        return register(m, reader.data, name="gain")

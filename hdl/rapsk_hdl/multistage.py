@@ -1,0 +1,119 @@
+"""The multistage decoder: the hardware of `rapsk.multistage`.
+
+A stored frame is swept once for each coded level and once more. Every sweep takes in the last
+level's decisions while it makes the next level's LLRs; the final one stores the finished labels.
+"""
+
+from amaranth import Cat, Module, Signal, Value
+from amaranth.lib import wiring
+
+from rapsk.profile import Profile
+from rapsk_hdl.buffers import forward
+from rapsk_hdl.pipeline import delayed_flag, register
+from rapsk_hdl.stages.label_store import LabelStore
+from rapsk_hdl.stages.labeller import Labeller, position_layout
+from rapsk_hdl.stages.level_decoder import LevelDecoder
+from rapsk_hdl.streams import block_members
+from rapsk_hdl.word_store import WordStore
+
+
+class Multistage(wiring.Component):
+    """One frame comes in while another is decoded and a third goes out."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._coded = [level for level in profile.levels if level.code]
+        super().__init__(block_members(profile, "multistage"))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        profile = self._profile
+        m.submodules.store = store = WordStore(profile, position_layout(profile).size)
+        m.submodules.labeller = labeller = Labeller(profile)
+        m.submodules.labels = labels = LabelStore(profile)
+        forward(m, labels.o, self.o)
+
+        sweeping, prepare, may_sweep = Signal(), Signal(), Signal()
+        final = register(m, labeller.step == len(self._coded), name="final")
+        valid = delayed_flag(m, store.read, labeller.latency)
+        last = delayed_flag(m, store.read & store.at_end, labeller.latency)
+        m.d.comb += [
+            store.i.valid.eq(self.i.valid),
+            store.i.p.eq(Cat(self.i.p.radial, self.i.p.angular)),
+            self.i.ready.eq(store.i.ready),
+            store.read.eq(sweeping),
+            store.release.eq(last & final),
+            labeller.valid.eq(store.read),
+            labeller.address.eq(store.address),
+            labeller.positions.eq(store.chunk),
+            labels.valid.eq(valid & final),
+            labels.labels.eq(labeller.labels),
+            may_sweep.eq(~labels.busy & ~self.status.valid),
+        ]
+        self._sequence(m, store, labeller.step, sweeping, prepare, may_sweep, last)
+        with m.If(self.status.ready):
+            m.d.sync += self.status.valid.eq(0)
+        with m.If(store.release):
+            m.d.sync += self.status.valid.eq(1)
+        m.d.comb += self.status.p.converged.eq(-1)
+        if not self._coded:
+            return m
+
+        m.submodules.decoder = decoder = LevelDecoder(profile)
+        with m.If(self.settings.ready):
+            m.d.sync += decoder.settings.eq(self.settings.p)
+        takes_decisions = register(m, labeller.step != 0)
+        m.d.comb += [
+            decoder.step.eq(labeller.step),
+            decoder.prepare.eq(prepare & ~final),
+            decoder.valid.eq(valid & ~final),
+            decoder.last.eq(last),
+            decoder.positions.eq(labeller.labelled_positions),
+            decoder.labels.eq(labeller.labels),
+            decoder.decisions.ready.eq(sweeping & takes_decisions),
+            labeller.decisions.eq(decoder.decisions.p),
+            store.read.eq(sweeping & (decoder.decisions.valid | ~takes_decisions)),
+        ]
+        with m.If(~final):
+            m.d.comb += may_sweep.eq(decoder.ready)
+        for level, outcome in zip(self._coded, decoder.outcomes, strict=True):
+            held = outcome.shape()(register(m, outcome, store.release))
+            m.d.comb += [
+                self.status.p.converged[level.index].eq(held.converged),
+                self.status.p.iterations[level.index].eq(held.iterations),
+            ]
+        return m
+
+    def _sequence(
+        self,
+        m: Module,
+        store: WordStore,
+        step: Signal,
+        sweeping: Signal,
+        prepare: Signal,
+        may_sweep: Value,
+        swept: Value,
+    ) -> None:
+        with m.FSM():
+            with m.State("idle"):
+                m.d.comb += self.settings.ready.eq(store.filled)
+                with m.If(self.settings.valid & self.settings.ready):
+                    m.next = "prepare"
+            with m.State("settle"):
+                m.next = "prepare"
+            with m.State("prepare"):
+                m.d.comb += prepare.eq(1)
+                m.next = "wait"
+            with m.State("wait"):
+                with m.If(may_sweep):
+                    m.d.sync += sweeping.eq(1)
+                    m.next = "sweep"
+            with m.State("sweep"):
+                with m.If(store.read & store.at_end):
+                    m.d.sync += sweeping.eq(0)
+                with m.If(swept & (step == len(self._coded))):
+                    m.d.sync += step.eq(0)
+                    m.next = "idle"
+                with m.Elif(swept):
+                    m.d.sync += step.eq(step + 1)
+                    m.next = "settle"
