@@ -1,9 +1,9 @@
-"""Progress on standard error."""
+"""Progress, notes and warnings, on standard error."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -34,4 +34,11 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], N
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    # A log that is closed or full is no reason to lose the work.
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def warn(*texts: str) -> None:
+    for text in texts:
+        note(f"warning: {text}")

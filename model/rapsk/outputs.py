@@ -1,16 +1,19 @@
 """Outputs that appear whole or not at all."""
 
+import errno
 import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rapsk.errors import RapskError
 
 # Lists what a command put in a folder, so that a later run replaces that and nothing else.
 FOLDER_MARKER = ".rapsk-output"
+_STAGING = ".rapsk-partial-"
+_OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -21,9 +24,18 @@ def output_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     for source in inputs:
         if path.exists() and source.exists() and path.samefile(source):
             raise RapskError(f"{path} is an input of this command: name another output")
-    with _staging(path) as staging:
-        yield staging / path.name
-        (staging / path.name).replace(path.resolve())
+    # A pipe or a device is fed, never replaced.
+    stream = path.exists() and not path.is_file()
+    with _staging(path, beside=not stream) as staging:
+        staged = staging / path.name
+        yield staged
+        if stream:
+            with staged.open("rb") as finished, path.open("wb") as sink:
+                shutil.copyfileobj(finished, sink)
+        else:
+            if path.exists():
+                shutil.copymode(path, staged)
+            staged.replace(path.resolve())
 
 
 @contextmanager
@@ -71,12 +83,28 @@ def _check_replaceable(path: Path, inputs: Iterable[Path]) -> None:
 
 
 @contextmanager
-def _staging(path: Path) -> Iterator[Path]:
-    """A hidden folder beside `path`, so that the final rename stays on one file system."""
-    parent = path.resolve().parent
-    parent.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=".rapsk-partial-", dir=parent))
+def _staging(path: Path, beside: bool = True) -> Iterator[Path]:
+    """A hidden folder, beside `path` so that the final rename stays on one file system."""
+    target = Path(os.path.realpath(path))
+    new_folders = [folder for folder in target.parents if beside and not folder.exists()]
+    staging = None
     try:
-        yield staging
+        try:
+            if target.is_symlink():
+                raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
+            if new_folders:
+                target.parent.mkdir(parents=True, exist_ok=True)
+            staging = tempfile.mkdtemp(prefix=_STAGING, dir=target.parent if beside else None)
+        except OSError as error:
+            raise RapskError(f"cannot write {path}: {error.strerror}") from None
+        yield Path(staging)
+    except OSError as error:
+        if error.errno in _OUT_OF_ROOM:
+            raise RapskError(f"cannot write {path}: {error.strerror}") from None
+        raise
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+        for folder in new_folders:
+            with suppress(OSError):  # it holds the finished output
+                folder.rmdir()

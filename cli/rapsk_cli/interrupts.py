@@ -1,0 +1,47 @@
+"""Ctrl-C, SIGTERM and a hang-up all unwind the stack, so that partial outputs are removed."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_RETRY_SECONDS = 0.05
+
+
+@contextmanager
+def stop_signals() -> Iterator[list[int]]:
+    """Raises KeyboardInterrupt on each of them. Yields the list of those that have arrived."""
+    received: list[int] = []
+    owner, report_unraisable = os.getpid(), sys.unraisablehook
+
+    def stop(number: int, _: FrameType | None) -> None:
+        if os.getpid() != owner:  # a forked worker: its parent tidies up
+            os._exit(128 + number)
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def retry(lost: "sys.UnraisableHookArgs") -> None:
+        # An exception cannot leave a finaliser, or one of the callbacks of numba's compiler.
+        if received and lost.exc_type is KeyboardInterrupt:
+            timer = threading.Timer(_RETRY_SECONDS, signal.raise_signal, received[:1])
+            timer.daemon = True
+            timer.start()
+        else:
+            report_unraisable(lost)
+
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in signal.Signals:
+            wanted = number.name in ("SIGINT", "SIGTERM", "SIGHUP")
+            if wanted and signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+                previous[number] = signal.signal(number, stop)
+    sys.unraisablehook = retry
+    try:
+        yield received
+    finally:
+        sys.unraisablehook = report_unraisable
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,46 @@
+"""Arguments and options that several commands share. Each command gives its own default."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ProfileName = Annotated[
+    str, Argument(metavar="PROFILE", help="A built-in profile's name, or a TOML file.")
+]
+IqFile = Annotated[
+    Path, Argument(metavar="IQ", help="Samples: SigMF, raw, .npy, .mat or text, one a symbol.")
+]
+OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+OutputFolder = Annotated[
+    Path,
+    Option("--output", "-o", metavar="DIR", help="A new or empty folder, or an earlier output."),
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Seed = Annotated[
+    int, Option("--seed", metavar="S", min=0, max=2**63 - 1, help="The same seed, the same result.")
+]
+Snr = Annotated[float | None, Option("--snr", metavar="DB", help="Es/N0 in dB.")]
+Kappa = Annotated[
+    float | None,
+    Option("--kappa", metavar="X", help="Phase noise concentration, about 1/rad^2; inf for none."),
+]
+Gain = Annotated[
+    float | None,
+    Option(
+        "--gain",
+        metavar="G",
+        help="The factor that brings the file's numbers to a signal power of 1.",
+    ),
+]
+Skip = Annotated[int, Option("--skip", metavar="N", min=0, help="Drop N leading samples.")]
+IqFormat = Annotated[
+    str | None,
+    Option(
+        "--format",
+        metavar="NAME",
+        help="Overrides the IQ file's extension: sigmf, cf32, cs16, cs8, npy, mat or text.",
+    ),
+]
+SwapIq = Annotated[bool, Option("--swap-iq", help="Exchange I and Q on reading.")]
+Conjugate = Annotated[bool, Option("--conjugate", help="Negate Q on reading, after any swap.")]
