@@ -1,0 +1,86 @@
+import dataclasses
+import json
+import math
+from typing import Annotated
+
+from typer import Exit, Option
+
+from rapsk_cli.console import note, progress, warn
+from rapsk_cli.options import (
+    Conjugate,
+    Gain,
+    IqFile,
+    IqFormat,
+    Json,
+    Kappa,
+    OutputFile,
+    ProfileName,
+    Skip,
+    Snr,
+    SwapIq,
+)
+
+_MOST_LISTED = 20
+
+
+def demodulate(
+    profile: ProfileName,
+    iq: IqFile,
+    output: OutputFile,
+    snr: Snr = None,
+    kappa: Kappa = None,
+    gain: Gain = None,
+    skip: Skip = 0,
+    length: Annotated[
+        int | None, Option(metavar="BYTES", min=0, help="Cut the payload to this length.")
+    ] = None,
+    format: IqFormat = None,
+    swap_iq: SwapIq = False,
+    conjugate: Conjugate = False,
+    as_json: Json = False,
+) -> None:
+    """Turn IQ samples back into a file with the bit-true receiver.
+
+    Gain and SNR are estimated unless given; kappa is the profile's. A bad frame keeps its place in
+    the output, and makes the exit status 1.
+    """
+    from rapsk.iq import calibrate, modem
+    from rapsk.iq.diagnosis import diagnose
+    from rapsk.profile_file import load_profile, profile_inputs
+    from rapsk_cli.captures import reading
+
+    chosen = load_profile(profile)
+    with reading(iq, format, skip, swap_iq=swap_iq, conjugate=conjugate) as capture:
+        calibration = calibrate(chosen, capture, gain, snr, kappa)
+        with progress("Demodulating frames", capture.frames) as advance:
+            inputs = profile_inputs(profile)
+            result = modem.demodulate(
+                chosen, capture, calibration, output, length=length, inputs=inputs, progress=advance
+            )
+        failed = len(result.bad_frames) == result.frames
+        cause = diagnose(chosen, capture, calibration) if failed else None
+
+    warn(*calibration.warnings, *result.warnings)
+    if as_json:
+        report = dataclasses.asdict(result) | {
+            "leftover_samples": capture.leftover,
+            "gain": calibration.gain,
+            "snr_db": calibration.snr_db,
+            "kappa": calibration.kappa if math.isfinite(calibration.kappa) else "inf",
+            "gain_estimated": calibration.gain_estimated,
+            "snr_estimated": calibration.snr_estimated,
+            "warnings": [*calibration.warnings, *result.warnings],
+            "diagnosis": cause,
+        }
+        print(json.dumps(report, indent=2))
+    else:
+        bad = result.bad_frames
+        print(calibration)
+        print(f"{output}: {result.payload_bytes} bytes, frames {result.frames}, bad {len(bad)}")
+        if bad:
+            more = " ... (--json lists all)" if len(bad) > _MOST_LISTED else ""
+            print(f"bad frames, from 0: {', '.join(map(str, bad[:_MOST_LISTED]))}{more}")
+    if cause:
+        note(f"every frame failed; {cause}")
+    if result.bad_frames or result.missing_bytes:
+        raise Exit(1)

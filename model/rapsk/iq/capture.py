@@ -1,0 +1,128 @@
+"""A file of samples in any format, read piece by piece."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rapsk.arrays import Complexes
+from rapsk.errors import RapskError, require_integer
+from rapsk.iq.formats import input_format
+from rapsk.iq.recordings import ARCHIVE, META, sigmf_source
+from rapsk.iq.sources import Source, mat_source, npy_source, raw_source
+from rapsk.iq.text import text_source
+from rapsk.profile import SYMBOLS
+
+BATCH_FRAMES = 8
+Progress = Callable[[int], None]
+
+
+class Capture:
+    """`size` samples, counted from the first that is not skipped, as the file's own numbers."""
+
+    def __init__(
+        self, path: Path, source: Source, skip: int, swap_iq: bool, conjugate: bool
+    ) -> None:
+        self.path, self.skip = path, skip
+        self.paths = (path, *source.companions)
+        self.metadata: Mapping[str, Any] = source.metadata
+        self.nominal_gain = source.nominal_gain
+        self.warnings = tuple(f"{path}: {warning}" for warning in source.warnings)
+        self._parts, self._swap_iq, self._conjugate = source.parts, swap_iq, conjugate
+        total = self._parts()[0].size
+        if skip >= total:
+            raise RapskError(f"holds {total} samples, so skipping {skip} leaves none")
+        self.size = total - skip
+        self.frames, self.leftover = divmod(self.size, SYMBOLS)
+
+    def read(self, start: int, count: int) -> Complexes:
+        """Up to `count` samples from `start`. A NaN or an infinity among them is refused."""
+        samples = self._load(start, count)
+        if not np.isfinite(samples).all():
+            raise self._first_not_finite()
+        return samples
+
+    def blocks(self, stop: int | None = None) -> Iterator[Complexes]:
+        """The samples before `stop`, or all, a few frames' worth at a time."""
+        stop = self.size if stop is None else stop
+        for start in range(0, stop, BATCH_FRAMES * SYMBOLS):
+            yield self.read(start, min(BATCH_FRAMES * SYMBOLS, stop - start))
+
+    def _load(self, start: int, count: int) -> Complexes:
+        span = slice(self.skip + start, self.skip + start + count)
+        i, q = (_numbers(part, span) for part in self._parts())
+        samples = np.empty(i.size, complex)
+        with np.errstate(all="ignore"):  # a signalling NaN
+            samples.real, samples.imag = (q, i) if self._swap_iq else (i, q)
+        return samples.conj() if self._conjugate else samples
+
+    def _first_not_finite(self) -> RapskError:
+        for start in range(0, self.size, SYMBOLS):
+            samples = self._load(start, SYMBOLS)
+            if (bad := np.flatnonzero(~np.isfinite(samples))).size:
+                break
+        kind = "NaN" if np.isnan(samples[bad[0]]) else "infinite"
+        index = self.skip + start + bad[0]
+        return RapskError(f"{self.path}: sample {index} (counting from 0) is {kind}")
+
+
+@contextmanager
+def open_capture(
+    path: str | Path,
+    format: str | None = None,
+    skip: int = 0,
+    *,
+    swap_iq: bool = False,
+    conjugate: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[Capture]:
+    """Open an IQ file. `format` overrides its extension; `progress` counts lines of text.
+
+    Text, archives and pipes are first copied into the temporary folder.
+    """
+    path, skip = Path(path), require_integer("skip", skip, 0, 2**53)
+    if not path.exists():  # SigMF recordings also go by their stem
+        named = (Path(f"{path}{suffix}") for suffix in (META, ARCHIVE))
+        path = next((name for name in named if name.exists()), path)
+    with tempfile.TemporaryDirectory(prefix="rapsk-") as folder:
+        scratch, stored = Path(folder), path
+        if not path.is_file():
+            stored = scratch / "piped"
+            with path.open("rb") as pipe, stored.open("wb") as copy:
+                shutil.copyfileobj(pipe, copy)
+        with stored.open("rb") as file:
+            head = file.read(1024)
+        if not head:
+            raise RapskError(f"{path} is empty")
+        format = input_format(path, format, head)
+        try:
+            source = _source(stored, format, scratch, progress)
+            capture = Capture(path, source, skip, swap_iq, conjugate)
+        except RapskError as error:
+            raise RapskError(f"{path}: {error}") from None
+        yield capture
+
+
+def _source(path: Path, format: str, scratch: Path, progress: Progress | None) -> Source:
+    match format:
+        case "sigmf":
+            return sigmf_source(path, scratch)
+        case "text":
+            return text_source(path, scratch, progress)
+        case "npy":
+            return npy_source(path)
+        case "mat":
+            return mat_source(path)
+    return raw_source(path, format)
+
+
+def _numbers(part: NDArray[Any], span: slice) -> NDArray[Any]:
+    values = np.asarray(part[span] if part.ndim == 1 else part.flat[span])
+    if values.dtype.kind == "u":  # offset binary
+        return values - 2.0 ** (8 * values.itemsize - 1)
+    return values

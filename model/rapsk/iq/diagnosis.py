@@ -1,0 +1,134 @@
+"""Why no frame of a capture decodes. Each suspicion that can be is tried on a frame."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rapsk import kernels
+from rapsk.arrays import Complexes
+from rapsk.builtin import PROFILES
+from rapsk.iq.calibration import Calibration, scaled
+from rapsk.iq.capture import Capture
+from rapsk.iq.recordings import PROFILE_KEY
+from rapsk.iq.ring_fit import RingFit, fit_rings
+from rapsk.mapper import from_complex
+from rapsk.multistage import ReceiverSettings
+from rapsk.profile import SNR_RANGE_DB, SYMBOLS, Profile
+from rapsk.receiver import Status
+
+_MIRRORS: dict[str, Callable[[Complexes], Complexes]] = {
+    "I and Q are swapped: a frame decodes with --swap-iq": lambda y: 1j * y.conj(),
+    "the samples are conjugated: a frame decodes with --conjugate": np.conj,
+    "I and Q are swapped and conjugated: a frame decodes with --swap-iq --conjugate": (
+        lambda y: -1j * y
+    ),
+    "the sign of I is inverted: a frame decodes with it restored": lambda y: -y.conj(),
+    "I and Q are swapped and both inverted: a frame decodes with that undone": (
+        lambda y: -1j * y.conj()
+    ),
+}
+# The built-in profiles' working SNRs lie about 0.7 dB above their thresholds.
+_MARGIN_DB = 0.5
+# Four standard deviations of what random phases would give.
+_COMB_FLOOR = 4 / math.sqrt(SYMBOLS)
+
+
+def diagnose(profile: Profile, capture: Capture, calibration: Calibration) -> str:
+    """One line that names the likely cause, for a capture whose every frame has failed."""
+    start = calibration.typical_frame * SYMBOLS
+    samples = capture.read(start, SYMBOLS)
+    fit = fit_rings(profile, samples, nominal_gain=capture.nominal_gain)
+    if fit is None:
+        return "there is no signal: most samples are zero"
+    trial = _Trial(profile, fit, calibration.kappa)
+    status = trial.status(samples)
+    if status.good and not (calibration.gain_estimated and calibration.snr_estimated):
+        return (
+            f"the --gain or --snr given is wrong: a frame decodes with gain {fit.gain:.5g} and "
+            f"SNR {fit.snr_db:.1f} dB, as estimated without them"
+        )
+    for finding, mirror in _MIRRORS.items():
+        if trial.status(mirror(samples)).good:
+            return finding
+    # Mirrors and rotations leave the rings alone, so these levels tell the faults apart.
+    rings_decode = status.converged[: profile.ring_bits].all()
+    return (
+        _other_profile(trial, samples, capture)
+        or (_rotation(trial, samples) if rings_decode else None)
+        or _misalignment(trial, capture, start)
+        or _likeliest(trial, status, capture)
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Trial:
+    profile: Profile
+    fit: RingFit
+    kappa: float
+
+    def status(self, samples: Complexes) -> Status:
+        iq = from_complex(scaled(samples, self.fit.gain), self.profile.iq)
+        snr_db = float(np.clip(self.fit.snr_db, *SNR_RANGE_DB))
+        settings = ReceiverSettings.for_channel(self.profile, snr_db, self.kappa)
+        return kernels.receive(self.profile, iq, settings)[1]
+
+
+def _other_profile(trial: _Trial, samples: Complexes, capture: Capture) -> str | None:
+    for other in PROFILES.values():
+        fit = other != trial.profile and fit_rings(other, samples)
+        if fit and _Trial(other, fit, other.kappa).status(samples).good:
+            return f"the profile is wrong: a frame decodes as {other.name}"
+    recorded = capture.metadata.get(PROFILE_KEY, trial.profile.name)
+    if recorded != trial.profile.name:
+        return f"the profile is likely wrong: the recording was made with {recorded!r}"
+    return None
+
+
+def _rotation(trial: _Trial, samples: Complexes) -> str | None:
+    phases = trial.profile.phases
+    comb = np.exp(1j * phases * np.angle(samples)).mean()
+    if abs(comb) < _COMB_FLOOR or trial.profile.framing == "none":  # only a CRC tells the step
+        return None
+    for step in range(-phases // 2 + 1, phases // 2 + 1):
+        angle = (np.angle(comb) + math.tau * step) / phases
+        if trial.status(samples * np.exp(-1j * angle)).good:
+            degrees = math.degrees(angle)
+            return f"the phase is off by {degrees:.1f} degrees: a frame decodes once turned back"
+    return None
+
+
+def _misalignment(trial: _Trial, capture: Capture, start: int) -> str | None:
+    """Tries the skips that would end the last frame with the file, or begin the first with it."""
+    lead = int(np.argmax(capture.read(0, SYMBOLS) != 0))
+    for shift in dict.fromkeys((capture.leftover, -capture.skip % SYMBOLS, lead, 1, 2)):
+        begin = start + shift - (SYMBOLS if start + shift + SYMBOLS > capture.size else 0)
+        if shift and begin >= 0 and trial.status(capture.read(begin, SYMBOLS)).good:
+            skip = (capture.skip + shift) % SYMBOLS
+            return f"frames begin elsewhere: one decodes with --skip {skip}"
+    return None
+
+
+def _likeliest(trial: _Trial, status: Status, capture: Capture) -> str:
+    profile, snr_db = trial.profile, trial.fit.snr_db
+    if snr_db < profile.snr_db - _MARGIN_DB:
+        return (
+            f"too little SNR: about {snr_db:.1f} dB, where {profile.name} works at "
+            f"{profile.snr_db:g} dB (another constellation, clipping or several samples a symbol "
+            "would look the same)"
+        )
+    if status.converged.all():
+        return (
+            "every code converges but the CRC fails: likely impulses on uncoded levels, or a "
+            "sender with other framing"
+        )
+    if status.converged[: profile.ring_bits].all():
+        return (
+            "the rings decode but the phases do not: likely a frequency offset, more phase noise "
+            f"than kappa = {trial.kappa:g}, or a profile with other phases or codes"
+        )
+    return (
+        f"the rings fit at {snr_db:.1f} dB but their codes do not: likely no frame begins at "
+        f"sample {capture.skip} (see --skip), or the profile has other codes"
+    )

@@ -1,0 +1,65 @@
+"""A channel from file to file, at the capture's own scale."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rapsk.arrays import Complexes
+from rapsk.errors import RapskError, require_number
+from rapsk.iq.calibration import GAIN_RANGE, scaled, spread_indices
+from rapsk.iq.capture import Capture, Progress
+from rapsk.iq.recordings import PAYLOAD_KEY, PROFILE_KEY
+from rapsk.iq.writers import IqWriter
+from rapsk.profile import SYMBOLS
+
+# What a channel leaves true of a recording.
+_LASTING_METADATA = (
+    *(PAYLOAD_KEY, PROFILE_KEY),
+    *("core:sample_rate", "core:author", "core:description", "core:license"),
+)
+_POWER_PROBES = 64
+# Random data give a frame's mean power to within a few hundredths of a dB.
+_UNIT_POWER_DB = 0.1
+
+
+def signal_level(capture: Capture) -> float:
+    """The RMS amplitude in the constellation's units: of the median frame that is not silent.
+
+    It is exactly 1 for a file that is in those units, as `modulate` writes it.
+    """
+    if PROFILE_KEY in capture.metadata:
+        return 1.0
+    levels = []
+    for frame in spread_indices(max(1, capture.frames), _POWER_PROBES):
+        parts = capture.read(frame * SYMBOLS, SYMBOLS).view(float)
+        if peak := np.abs(parts).max():
+            levels.append(peak * capture.nominal_gain * math.sqrt(2 * np.mean((parts / peak) ** 2)))
+    level = float(np.median(levels)) if levels else 1.0
+    if not GAIN_RANGE[0] < level < GAIN_RANGE[1]:
+        raise RapskError(f"{capture.path}: its numbers are near {level:.1g}: is the format right?")
+    return 1.0 if abs(20 * math.log10(level)) < _UNIT_POWER_DB else level
+
+
+def add_noise(
+    capture: Capture,
+    channel: Callable[[Complexes], Complexes],
+    writer: IqWriter,
+    gain: float | None = None,
+    progress: Progress | None = None,
+) -> float:
+    """Pass every sample through `channel`. Returns the output's signal level; progress is samples.
+
+    With `gain` the output is in the constellation's units. Without, it keeps the input's scale,
+    and the noise follows `signal_level`.
+    """
+    level = signal_level(capture) if gain is None else 1.0
+    gain = capture.nominal_gain / level if gain is None else gain
+    require_number("gain", gain, *GAIN_RANGE)
+    for block in capture.blocks():
+        writer.write(level * channel(scaled(block, gain)))
+        if progress:
+            progress(block.size)
+    if not capture.skip:
+        writer.metadata |= {k: v for k, v in capture.metadata.items() if k in _LASTING_METADATA}
+    return level

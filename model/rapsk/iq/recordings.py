@@ -1,0 +1,177 @@
+"""SigMF recordings: a metadata file and a data file, side by side or in an archive.
+
+The sigmf library interprets the metadata. Its own readers would hold a compressed archive in
+memory, so the samples are streamed here.
+"""
+
+import dataclasses
+import json
+import lzma
+import shutil
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+from rapsk.errors import RapskError, require_integer
+from rapsk.iq.formats import part_type
+from rapsk.iq.sources import Source, raw_source
+from rapsk.text_files import open_text
+
+META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+FORMAT_VERSION = 1
+VERSION_KEY = "rapsk:format_version"
+PROFILE_KEY = "rapsk:profile"
+PAYLOAD_KEY = "rapsk:payload_bytes"
+_EXTENSION = {"name": "rapsk", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+_DAMAGED_ARCHIVE = (tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, EOFError)
+
+
+def is_pair(path: Path) -> bool:
+    return path.suffix.lower() in (META, DATA)
+
+
+def companion(path: Path, suffix: str) -> Path:
+    """The file of the same recording with this suffix, in the letter case of `path`'s."""
+    if path.suffix.lower() == suffix:
+        return path
+    usual, upper = path.with_suffix(suffix), path.with_suffix(suffix.upper())
+    return upper if not usual.exists() and (path.suffix.isupper() or upper.exists()) else usual
+
+
+def sigmf_source(path: Path, scratch: Path) -> Source:
+    """`scratch` is a folder that outlives the source, for what has to be unpacked."""
+    if is_pair(path):
+        meta = companion(path, META)
+        if not meta.is_file():
+            raise RapskError(f"{meta.name} is missing: restore it, or give --format (such as cf32)")
+        metadata = _read_metadata(meta)
+        dataset = metadata["global"].get("core:dataset")
+        data = meta.parent / dataset if isinstance(dataset, str) else companion(path, DATA)
+        if not data.is_file():
+            raise RapskError(f"{data.name}, which holds its samples, is missing")
+        return dataclasses.replace(_samples(metadata, data, scratch), companions=(meta, data))
+    try:
+        meta, data = _unpack(path, scratch)
+    except _DAMAGED_ARCHIVE:
+        raise RapskError("not a whole SigMF archive") from None
+    return _samples(_read_metadata(meta), data, scratch)
+
+
+def write_metadata(path: Path, datatype: str, sha512: str, fields: Mapping[str, Any]) -> None:
+    from sigmf import SigMFFile
+
+    own = {"core:recorder": "rapsk", "core:extensions": [_EXTENSION], VERSION_KEY: FORMAT_VERSION}
+    recording = SigMFFile(
+        global_info={**fields, **own, "core:datatype": datatype, "core:sha512": sha512}
+    )
+    recording.add_capture(0)
+    path.write_text(recording.dumps() + "\n", encoding="utf-8")
+
+
+def write_archive(path: Path, members: Iterable[Path]) -> None:
+    """Members go into a folder named after the first. Equal contents give an equal .sigmf."""
+    named = {f"{member.stem}/{member.name}": member for member in members}
+    packing = path.suffix.lower()
+    if packing == ".zip":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as zipped:
+            for name, member in named.items():
+                zipped.write(member, name)
+        return
+    mode: Any = {".gz": "w:gz", ".xz": "w:xz"}.get(packing, "w")
+    with tarfile.open(path, mode, format=tarfile.PAX_FORMAT) as archive:
+        for name, member in named.items():
+            entry = tarfile.TarInfo(name)
+            entry.size = member.stat().st_size
+            with member.open("rb") as content:
+                archive.addfile(entry, content)
+
+
+def _read_metadata(path: Path) -> dict[str, Any]:
+    with open_text(path) as file:
+        try:
+            metadata = json.load(file)
+        except (ValueError, RecursionError) as error:
+            raise RapskError(f"its metadata is not valid JSON: {error}") from None
+    if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
+        raise RapskError("its metadata has no 'global' object")
+    fields = metadata["global"]
+    part_type(fields.get("core:datatype"))
+    if fields.get("core:num_channels", 1) != 1:
+        raise RapskError(f"holds {fields['core:num_channels']!r} channels: save the one to read")
+    if fields.get(VERSION_KEY, FORMAT_VERSION) != FORMAT_VERSION:
+        raise RapskError(
+            f"{VERSION_KEY} = {fields[VERSION_KEY]!r}: this rapsk reads version {FORMAT_VERSION}"
+        )
+    if PAYLOAD_KEY in fields:
+        fields[PAYLOAD_KEY] = require_integer(PAYLOAD_KEY, fields[PAYLOAD_KEY], 0, 2**53)
+    return metadata
+
+
+def _samples(metadata: dict[str, Any], data: Path, scratch: Path) -> Source:
+    from sigmf.hashing import calculate_sha512
+
+    fields = metadata["global"]
+    spans = _spans(metadata, data.stat().st_size)
+    if len(spans) == 1:
+        source = raw_source(data, fields["core:datatype"], spans[0].start, len(spans[0]))
+    else:
+        with data.open("rb") as pieces, (scratch / "joined").open("wb") as joined:
+            for span in spans:
+                pieces.seek(span.start)
+                for start in span[:: 1 << 20]:
+                    joined.write(pieces.read(min(1 << 20, span.stop - start)))
+        source = raw_source(scratch / "joined", fields["core:datatype"])
+    recorded = fields.get("core:sha512")
+    edited = recorded and str(recorded).lower() != calculate_sha512(filename=data)
+    notes = ("its samples have changed since core:sha512 was recorded",) if edited else ()
+    return dataclasses.replace(source, metadata=fields, warnings=source.warnings + notes)
+
+
+def _spans(metadata: dict[str, Any], size: int) -> list[range]:
+    """Which bytes are samples: all, unless the metadata tells of headers or a trailer."""
+    from sigmf import SigMFFile
+    from sigmf.error import SigMFError
+
+    try:
+        recording = SigMFFile(metadata)
+        captures = recording.get_captures()
+        if not any(capture.get("core:header_bytes") for capture in captures):
+            return [range(size - recording.get_global_field("core:trailing_bytes", 0))[:size]]
+        recording.data_size_bytes = size
+        bounds = map(recording.get_capture_byte_boundaries, range(len(captures)))
+        return [range(size)[start:stop] for start, stop in bounds]
+    except (SigMFError, AttributeError, TypeError) as error:
+        raise RapskError(f"its metadata does not say where the samples are: {error}") from None
+
+
+def _unpack(path: Path, scratch: Path) -> tuple[Path, Path]:
+    """Copies the two members out under names of our own: an archive's names are not paths."""
+
+    def copy(member: IO[bytes] | None, suffix: str) -> None:
+        if member:
+            with member, (scratch / suffix).open("wb") as target:
+                shutil.copyfileobj(member, target)
+
+    with path.open("rb") as file:
+        zipped = file.read(4) == b"PK\x03\x04"
+    if zipped:
+        with zipfile.ZipFile(path) as folder:
+            for suffix in (META, DATA):
+                copy(folder.open(_only_member(folder.namelist(), suffix)), suffix)
+    else:
+        with tarfile.open(path) as archive:
+            names = [member.name for member in archive if member.isfile()]
+            for suffix in (META, DATA):
+                copy(archive.extractfile(_only_member(names, suffix)), suffix)
+    return scratch / META, scratch / DATA
+
+
+def _only_member(names: list[str], suffix: str) -> str:
+    # macOS adds a "._" twin of each file.
+    found = [n for n in names if n.lower().endswith(suffix) and not Path(n).name.startswith("._")]
+    if len(found) != 1:
+        raise RapskError(f"holds {len(found)} {suffix} files: unpack it and name one recording")
+    return found[0]

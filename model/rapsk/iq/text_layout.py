@@ -1,0 +1,163 @@
+"""Works out from a table's first lines how it is written, and which columns are the samples."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rapsk.errors import RapskError
+from rapsk.iq.sources import I_NAMES, Q_NAMES
+
+# Of two that fit equally well the earlier wins, so a comma is a decimal mark wherever it can be.
+_SEPARATORS = (";", "\t", "|", ", ", None, ",")
+_PLAIN = str.maketrans("−–", "--", "\"'()[]\N{BYTE ORDER MARK}\x1a")
+_SIGN_GAPS = re.compile(r"\s*([+-])\s*")
+_SPACED_GROUPS = re.compile(r"(?<=\d)[\s’](?=\d{3}(?!\d))")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,])\d{3})+")
+_POLAR_NAMES = ("mag", "magnitude", "abs", "angle", "db", "deg", "degrees", "rad")
+_FEWEST_TO_TELL_A_COUNTER = 20
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a line is cut into cells, and how numbers are written."""
+
+    separator: str | None  # None is any run of spaces
+    decimal_comma: bool = False
+
+    def cells(self, line: str) -> list[str]:
+        if self.separator == "," and '"' in line:  # a quoted cell may hold a decimal comma
+            pieces = line.split('"')
+            pieces[::2] = [piece.replace(",", "\0") for piece in pieces[::2]]
+            cells = "".join(pieces).translate(_PLAIN).split("\0")
+        else:
+            cells = line.translate(_PLAIN).split(self.separator)
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    def number(self, cell: str) -> float | complex | None:
+        """The cell's value: complex only if it is written so."""
+        group, mark = ".," if self.decimal_comma else ",."
+        if group in cell:
+            if not re.fullmatch(rf"\s*[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?\s*", cell):
+                return None
+            cell = cell.replace(group, "")
+        cell = cell.replace(",", ".")
+        try:
+            return float(cell)
+        except ValueError:
+            cell = _SPACED_GROUPS.sub("", _SIGN_GAPS.sub(r"\1", cell)).strip().lower()
+        try:
+            if cell.endswith(("i", "j")) and len(cell) > 1:
+                return complex(cell[:-1].removesuffix("*").replace("+-", "-") + "j")
+            return float(cell.replace("d", "e").removesuffix(",").removesuffix(";"))  # Fortran's D
+        except ValueError:
+            return None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`columns` are those of I and Q, or the one of complex values. A row has `width` cells."""
+
+    notation: Notation
+    first_row: int
+    width: int
+    columns: tuple[int, ...]
+
+
+def find_notation(lines: Sequence[str]) -> Notation:
+    """The notation under which most of `lines` hold a sample, and most cells are numbers."""
+
+    def fit(notation: Notation) -> tuple[int, float]:
+        rows = [[notation.number(cell) for cell in notation.cells(line)[:8]] for line in lines]
+        values = list(itertools.chain.from_iterable(rows))
+        return sum(map(_holds_sample, rows)), -values.count(None) / max(1, len(values))
+
+    notations = [Notation(s, comma) for s in _SEPARATORS for comma in (False, True)]
+    best = max(notations, key=fit)
+    if not fit(best)[0]:
+        raise RapskError("holds no samples: give two columns, or values such as 0.1-0.2i")
+    # Both marks fit a column such as 1,234. Beside 987 the mark groups thousands; else either
+    # reading gives the same capture at another scale.
+    cells = [cell.strip() for line in lines for cell in best.cells(line)[:8]]
+    numbers = [cell for cell in cells if best.number(cell) is not None]
+    marked = [_GROUPED.fullmatch(cell) for cell in numbers if "." in cell or "," in cell]
+    if marked and all(marked) and marked[0] and len(marked) < 0.98 * len(numbers):
+        return Notation(best.separator, decimal_comma=marked[0][1] == ".")
+    return best
+
+
+def find_layout(lines: Sequence[str], notation: Notation) -> Layout:
+    """`lines` are the first that are not blank."""
+    rows = [[notation.number(cell) for cell in notation.cells(line)] for line in lines]
+    shapes = Counter(_numeric_columns(row) for row in rows if _holds_sample(row))
+    numeric = shapes.most_common(1)[0][0]
+    first = next(n for n, row in enumerate(rows) if _numeric_columns(row) == numeric)
+    data = [row for row in rows[first:] if _numeric_columns(row) == numeric]
+    width = max(map(len, data))
+    # A damaged first sample must not pass for a title: every frame would begin one sample late.
+    while first and _is_damaged_row(rows[first - 1], numeric):
+        first -= 1
+    headers = [notation.cells(line) for line in lines[max(0, first - 3) : first]]
+    columns = _named_columns(headers, width, numeric) or _varying_columns(data, numeric, headers)
+    return Layout(notation, first, width, columns)
+
+
+def _holds_sample(row: Sequence[float | complex | None]) -> bool:
+    return len(_numeric_columns(row)) >= 2 or any(isinstance(value, complex) for value in row)
+
+
+def _numeric_columns(row: Sequence[float | complex | None]) -> tuple[int, ...]:
+    return tuple(column for column, value in enumerate(row) if value is not None)
+
+
+def _is_damaged_row(row: Sequence[float | complex | None], numeric: tuple[int, ...]) -> bool:
+    return len(row) == numeric[-1] + 1 and row[numeric[0]] is not None
+
+
+def _words(cell: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?i)in[- _]?phase", "inphase", cell))
+    return set(re.findall(r"[^\W\d_]+", spaced.lower()))
+
+
+def _named_columns(
+    headers: list[list[str]], width: int, numeric: tuple[int, ...]
+) -> tuple[int, ...]:
+    for header in reversed(headers):
+        if len(header) < width or (len(header) > width and len(numeric) == 2):
+            continue
+        i, q = (
+            [column for column in numeric if _words(header[column]).intersection(names)]
+            for names in (I_NAMES, Q_NAMES)
+        )
+        if len(i) == len(q) == 1 and i != q:
+            return i[0], q[0]
+    return ()
+
+
+def _varying_columns(
+    data: list[list[float | complex | None]], numeric: tuple[int, ...], headers: list[list[str]]
+) -> tuple[int, ...]:
+    """Without names to go by: what is left once counters and time axes are set aside."""
+    values = {column: [row[column] or 0 for row in data] for column in numeric}
+    left = [column for column in numeric if not _counts_up(values[column])]
+    written_complex = [c for c in left if any(isinstance(row[c], complex) for row in data)]
+    if len(written_complex) == 1:
+        return tuple(written_complex)
+    if len(left) != 2 or written_complex:
+        raise RapskError(
+            f"has {len(left)} column{'s' * (len(left) != 1)} of samples: keep two, or head two of "
+            "them I and Q (with decimal commas, separate columns by semicolons or tabs)"
+        )
+    words = [_words(cell) for cell in headers[-1]] if headers else []
+    if len(words) >= 2 and any(cell.intersection(_POLAR_NAMES) for cell in words[-2:]):
+        raise RapskError("its header tells of magnitude and phase: export I and Q instead")
+    order = [bool(w.intersection(Q_NAMES)) for w in words if w.intersection(I_NAMES + Q_NAMES)]
+    return tuple(reversed(left) if order == [True, False] else left)
+
+
+def _counts_up(values: list[float | complex]) -> bool:
+    steps = [later.real - earlier.real for earlier, later in itertools.pairwise(values)]
+    return len(steps) >= _FEWEST_TO_TELL_A_COUNTER and min(steps) >= 0 and max(steps) > 0

@@ -1,0 +1,130 @@
+"""Writes samples piece by piece, in any of the formats, whole or not at all."""
+
+import hashlib
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rapsk.arrays import Complexes
+from rapsk.errors import RapskError
+from rapsk.iq.formats import nominal_gain, output_format, part_type
+from rapsk.iq.recordings import DATA, META, companion, is_pair, write_archive, write_metadata
+from rapsk.outputs import output_file
+
+# MATLAB's -v7 holds no variable of 2 GiB or more.
+_MOST_MAT_SAMPLES = (2**31 - 1024) // 8
+_STORED = "cf32_le"  # in every format that has a choice
+
+
+class IqWriter:
+    """Takes samples in the constellation's units. Integer formats span −2 to 2, and clip there."""
+
+    def __init__(self, datatype: str, emit: Callable[[Any], object]) -> None:
+        self.size = 0
+        self.clipped = 0
+        self.metadata: dict[str, Any] = {}  # for SigMF's global object
+        self._part, self._emit = part_type(datatype), emit
+
+    def write(self, samples: Complexes) -> None:
+        pairs = np.ascontiguousarray(samples, complex).reshape(-1, 1).view(float)
+        if self._part.kind != "f":
+            half = 2.0 ** (8 * self._part.itemsize - 1)
+            counts = np.rint(pairs / nominal_gain(self._part))
+            pairs = np.clip(counts, -half, half - 1)
+            self.clipped += int((pairs != counts).any(axis=1).sum())
+            pairs += half if self._part.kind == "u" else 0
+        elif np.abs(pairs).max(initial=0) > np.finfo(self._part).max:
+            raise RapskError(f"the samples are too large for {self._part.name}: give --gain")
+        self._emit(pairs.astype(self._part))
+        self.size += len(pairs)
+
+
+@contextmanager
+def iq_writer(
+    path: str | Path, format: str | None = None, inputs: Iterable[Path] = ()
+) -> Iterator[IqWriter]:
+    """Yields a writer whose file appears when the block ends. It never replaces one of `inputs`."""
+    path, inputs = Path(path), tuple(inputs)
+    format = output_format(path, format)
+    if format == "sigmf":
+        with _sigmf_writer(path, inputs) as writer:
+            yield writer
+        return
+    with output_file(path, inputs) as staged:
+        if format == "mat":
+            with _mat_writer(staged) as writer:
+                yield writer
+            return
+        with staged.open("wb") as file:
+            if format == "text":
+                separator = "\t" if path.suffix.lower() == ".tsv" else ","
+                file.write(f"I{separator}Q\n".encode())
+                yield IqWriter(_STORED, lambda pairs: file.write(_lines(pairs, separator)))
+            elif format == "npy":
+                file.write(_npy_header(0))
+                yield (writer := IqWriter(_STORED, file.write))
+                file.seek(0)
+                file.write(_npy_header(writer.size))
+            else:
+                yield IqWriter(format, file.write)
+
+
+def _lines(pairs: np.ndarray, separator: str) -> bytes:
+    # Nine digits give every float32 back.
+    return (f"%.9g{separator}%.9g\n" * len(pairs) % tuple(pairs.ravel().tolist())).encode()
+
+
+def _npy_header(size: int) -> bytes:
+    """numpy pads it so that its length does not depend on `size`."""
+    header = io.BytesIO()
+    fields = {"descr": "<c8", "fortran_order": False, "shape": (size,)}
+    np.lib.format.write_array_header_1_0(header, fields)
+    return header.getvalue()
+
+
+@contextmanager
+def _mat_writer(path: Path) -> Iterator[IqWriter]:
+    from scipy.io import savemat
+
+    held = io.BytesIO()
+
+    def keep(pairs: np.ndarray) -> None:
+        if writer.size + len(pairs) > _MOST_MAT_SAMPLES:
+            raise RapskError(f"a .mat file holds {_MOST_MAT_SAMPLES} samples at most: write .cf32")
+        held.write(pairs.tobytes())
+
+    writer = IqWriter(_STORED, keep)
+    yield writer
+    with path.open("wb") as file:
+        savemat(file, {"iq": np.frombuffer(held.getbuffer(), "<c8")}, oned_as="column")
+
+
+@contextmanager
+def _sigmf_writer(path: Path, inputs: tuple[Path, ...]) -> Iterator[IqWriter]:
+    with ExitStack() as outputs:
+        archive = None
+        if is_pair(path):
+            meta, data = (
+                outputs.enter_context(output_file(companion(path, suffix), inputs))
+                for suffix in (META, DATA)
+            )
+        else:
+            archive = outputs.enter_context(output_file(path, inputs))
+            stem = re.sub(r"(?i)\.sigmf(\.\w+)?$", "", path.name) or "recording"
+            meta, data = (archive.with_name(stem + suffix) for suffix in (META, DATA))
+        digest = hashlib.sha512()
+        with data.open("wb") as file:
+
+            def store(pairs: np.ndarray) -> None:
+                file.write(pairs.data)
+                digest.update(pairs.data)
+
+            yield (writer := IqWriter(_STORED, store))
+        write_metadata(meta, _STORED, digest.hexdigest(), writer.metadata)
+        if archive:
+            write_archive(archive, (meta, data))
