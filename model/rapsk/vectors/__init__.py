@@ -1,0 +1,23 @@
+"""Golden vectors: what goes into each block and what must come out. See docs/vectors.md."""
+
+from rapsk.vectors.case import CHANNEL, Case, iq_fields
+from rapsk.vectors.chain import receive_cases, transmit_cases
+from rapsk.vectors.directed import directed_cases
+from rapsk.vectors.reader import Frame, VectorSet, read_vectors
+from rapsk.vectors.sources import from_payload, from_seed
+from rapsk.vectors.writer import write_vectors
+
+__all__ = [
+    "CHANNEL",
+    "Case",
+    "Frame",
+    "VectorSet",
+    "directed_cases",
+    "from_payload",
+    "from_seed",
+    "iq_fields",
+    "read_vectors",
+    "receive_cases",
+    "transmit_cases",
+    "write_vectors",
+]

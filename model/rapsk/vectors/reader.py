@@ -1,0 +1,150 @@
+"""A folder of vectors, checked against its manifest and read a frame at a time."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rapsk.arrays import Ints
+from rapsk.blocks import block_ports
+from rapsk.errors import RapskError, require_integer
+from rapsk.ports import Port
+from rapsk.profile_file import profile_from_table
+from rapsk.vectors.manifest import FORMAT_VERSION, MANIFEST, describe_port, file_name
+from rapsk.vectors.words import from_lines, line_length
+
+_LINES_AT_ONCE = 1 << 14
+_MOST_BEATS = 10**9
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Frame `index` of a block, and for each port the lines of its file, counted from 0."""
+
+    index: int
+    name: str
+    lines: Mapping[str, range]
+
+
+class VectorSet:
+    """A vector set. `read_vectors` makes one, and checks it."""
+
+    def __init__(self, folder: Path, manifest: Mapping[str, Any]) -> None:
+        self.folder, self.manifest = folder, manifest
+        self.profile = profile_from_table(manifest["profile"])
+        self.blocks: tuple[str, ...] = tuple(manifest["blocks"])
+        self._ports = {block: block_ports(self.profile, block) for block in self.blocks}
+
+    def ports(self, block: str) -> dict[str, Port]:
+        if block not in self._ports:
+            raise RapskError(
+                f"{self.folder} has no vectors for {block!r}, only for {', '.join(self.blocks)}"
+            )
+        return self._ports[block]
+
+    def path(self, block: str, port: str) -> Path:
+        return self.folder / file_name(block, port)
+
+    def frames(self, block: str) -> list[Frame]:
+        frames: list[Frame] = []
+        lines = dict.fromkeys(self.ports(block), range(0))
+        for group in self.manifest["blocks"][block]:
+            for _ in range(group["frames"]):
+                lines = {
+                    port: range(before.stop, before.stop + group["beats"][port])
+                    for port, before in lines.items()
+                }
+                frames.append(Frame(len(frames), group["name"], lines))
+        return frames
+
+    def words(self, block: str, port: str, frame: Frame | None = None) -> list[int]:
+        """A port's beats as {TLAST, TDATA}, for one frame or for all."""
+        return [int(line, 16) for line in self._lines(block, port, frame).split()]
+
+    def values(self, block: str, port: str, frame: Frame | None = None) -> dict[str, Ints]:
+        """A port's beats by field, for one frame or for all."""
+        return from_lines(self.ports(block)[port], self._lines(block, port, frame))
+
+    def _lines(self, block: str, port: str, frame: Frame | None) -> bytes:
+        length = line_length(self.ports(block)[port])
+        with self.path(block, port).open("rb") as file:
+            if frame is None:
+                return file.read()
+            file.seek(frame.lines[port].start * length)
+            return file.read(len(frame.lines[port]) * length)
+
+
+def read_vectors(folder: Path | str, *, check_files: bool = True) -> VectorSet:
+    """Open a set. Anything that is not as its manifest says is refused."""
+    path = Path(folder) / MANIFEST
+    if not path.is_file():
+        raise RapskError(f"{folder} is not a vector set: it has no {MANIFEST}")
+    try:
+        contents = json.loads(path.read_bytes())
+        version = contents["format_version"]
+        if type(version) is not int or version != FORMAT_VERSION:
+            raise RapskError(
+                f"{path} has format version {version!r}; this rapsk reads {FORMAT_VERSION}"
+            )
+        vectors = VectorSet(path.parent, contents)
+        listed = _check_entries(vectors)
+        if check_files:
+            for entry, port in listed:
+                _check_digest(path.parent / entry["path"], entry["sha256"])
+                _check_lines(path.parent / entry["path"], port, entry["count"])
+            for entry in contents["tables"]:
+                _check_digest(path.parent / Path(entry["path"]).name, entry["sha256"])
+    except RapskError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise RapskError(f"{path} is damaged: {cause}") from None
+    return vectors
+
+
+def _check_entries(vectors: VectorSet) -> list[tuple[dict[str, Any], Port]]:
+    """Each port's entry, once it is known to fit the profile and the list of frames."""
+    where = vectors.folder / MANIFEST
+    entries = {entry["path"]: entry for entry in vectors.manifest["files"]}
+    listed = []
+    for block, groups in vectors.manifest["blocks"].items():
+        if not groups:
+            raise RapskError(f"{where} lists no frames for {block}")
+        for name, port in vectors.ports(block).items():
+            count = sum(
+                require_integer(f"{where}: frames", group["frames"], 1, _MOST_BEATS)
+                * require_integer(f"{where}: beats", group["beats"][name], 1, _MOST_BEATS)
+                for group in groups
+            )
+            entry = entries.pop(file_name(block, name))
+            for key, value in (describe_port(block, port) | {"count": count}).items():
+                if entry[key] != value:
+                    raise RapskError(
+                        f"{where}: the {key!r} of {entry['path']} does not fit its profile or frames"
+                    )
+            listed.append((entry, port))
+    if entries or not listed:
+        raise RapskError(f"{where} lists no frames for {next(iter(entries), 'any block')}")
+    return listed
+
+
+def _check_digest(path: Path, expected: str) -> None:
+    if not path.is_file():
+        raise RapskError(f"{path} is missing from the vector set")
+    with path.open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest() != expected:
+            raise RapskError(
+                f"{path} was edited or cut short: its SHA-256 is not the one in {MANIFEST}"
+            )
+
+
+def _check_lines(path: Path, port: Port, count: int) -> None:
+    length = line_length(port)
+    form = re.compile(rb"(?:%s[0-9a-f]{%d}\n)*+" % (b"[01]" * port.framed, port.data_bits // 4))
+    with path.open("rb") as file:
+        pieces = iter(lambda: file.read(_LINES_AT_ONCE * length), b"")
+        if path.stat().st_size != count * length or not all(map(form.fullmatch, pieces)):
+            raise RapskError(f"{path} is not {count} lines of {length - 1} lower-case hex digits")

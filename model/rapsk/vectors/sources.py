@@ -1,0 +1,153 @@
+"""Whole vector sets: from a seed, from a payload file, or from a capture."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rapsk.arrays import Bytes
+from rapsk.blocks import BLOCKS, RECEIVE_BLOCKS
+from rapsk.errors import RapskError, require_integer
+from rapsk.framing import split_payload
+from rapsk.multistage import ReceiverSettings
+from rapsk.profile import Profile
+from rapsk.transmitter import transmit
+from rapsk.vectors.case import Case
+from rapsk.vectors.chain import receive_cases, transmit_cases
+from rapsk.vectors.directed import directed_cases
+from rapsk.vectors.portable import Entropy, through_channel
+from rapsk.vectors.reader import VectorSet
+from rapsk.vectors.writer import write_vectors
+
+DEFAULT_FRAMES = 2
+MOST_FRAMES = 1000
+_HIGHEST_SEED = 2**53 - 1  # any JSON reader holds it exactly
+
+# Called with 1 for each frame of channel data, and for each block's directed cases.
+Advance = Callable[[int], None]
+
+
+def _ignore(_: int) -> None:
+    """Stands in where nobody follows the progress."""
+
+
+@dataclass(frozen=True)
+class _Link:
+    """The channel between the transmit and the receive vectors."""
+
+    profile: Profile
+    seed: int
+    snr_db: float
+    kappa: float
+    settings: ReceiverSettings
+
+    def origin(self, source: dict[str, Any]) -> dict[str, Any]:
+        return {"source": source, "seed": self.seed, "channel": _channel(self.snr_db, self.kappa)}
+
+    def cases(
+        self, payloads: Iterable[Bytes], blocks: Collection[str], advance: Advance
+    ) -> Iterator[Case]:
+        profile = self.profile
+        for index, payload in enumerate(payloads):
+            yield from transmit_cases(profile, payload)
+            if any(block in RECEIVE_BLOCKS for block in blocks):
+                entropy, sent = Entropy(self.seed, f"noise {index}"), transmit(profile, payload).iq
+                iq = through_channel(entropy, sent, profile.iq, self.snr_db, self.kappa)
+                yield from receive_cases(profile, iq, self.settings)
+            advance(1)
+
+
+def from_seed(
+    folder: Path,
+    profile: Profile,
+    *,
+    frames: int = DEFAULT_FRAMES,
+    seed: int = 0,
+    snr_db: float | None = None,
+    kappa: float | None = None,
+    directed: bool = True,
+    blocks: Collection[str] = BLOCKS,
+    exports: Collection[str] = (),
+    advance: Advance = _ignore,
+) -> VectorSet:
+    """`frames` random frames through the channel, then each block's directed cases."""
+    link = _link(profile, seed, snr_db, kappa)
+    frames = require_integer("frames", frames, 1, MOST_FRAMES)
+    payloads = (
+        Entropy(link.seed, f"payload {index}").bytes(profile.payload_bytes)
+        for index in range(frames)
+    )
+
+    def corners() -> Iterator[Case]:
+        for block in dict.fromkeys(blocks if directed else ()):
+            yield from directed_cases(profile, block, link.seed)
+            advance(1)
+
+    cases = itertools.chain(link.cases(payloads, blocks, advance), corners())
+    origin = link.origin({"kind": "seed", "frames": frames})
+    return write_vectors(folder, profile, cases, blocks=blocks, exports=exports, origin=origin)
+
+
+def from_payload(
+    folder: Path,
+    profile: Profile,
+    payload: Path,
+    *,
+    frames: int | None = None,
+    seed: int = 0,
+    snr_db: float | None = None,
+    kappa: float | None = None,
+    blocks: Collection[str] = BLOCKS,
+    exports: Collection[str] = (),
+    advance: Advance = _ignore,
+) -> VectorSet:
+    """A file's frames through the channel, or the first `frames` of them, and nothing else."""
+    link, payload = _link(profile, seed, snr_db, kappa), Path(payload)
+    most = MOST_FRAMES + 1 if frames is None else require_integer("frames", frames, 1, MOST_FRAMES)
+    with payload.open("rb") as file:
+        data = file.read(most * profile.payload_bytes)
+    payloads = split_payload(profile, data)
+    _check_count(payload, len(payloads))
+    source = {
+        "kind": "payload",
+        "frames": len(payloads),
+        "bytes": len(data),
+        "sha256": hashlib.sha256(data).hexdigest(),
+    }
+    return write_vectors(
+        folder,
+        profile,
+        link.cases(payloads, blocks, advance),
+        blocks=blocks,
+        exports=exports,
+        origin=link.origin(source),
+        inputs=[payload],
+    )
+
+
+def _link(profile: Profile, seed: int, snr_db: float | None, kappa: float | None) -> _Link:
+    settings = ReceiverSettings.for_channel(profile, snr_db, kappa)
+    return _Link(
+        profile,
+        require_integer("seed", seed, 0, _HIGHEST_SEED),
+        float(profile.snr_db if snr_db is None else snr_db),
+        float(profile.kappa if kappa is None else kappa),
+        settings,
+    )
+
+
+def _channel(snr_db: float, kappa: float) -> dict[str, Any]:
+    return {"snr_db": snr_db, "kappa": kappa if math.isfinite(kappa) else "inf"}
+
+
+def _check_count(path: Path, frames: int) -> None:
+    if not frames:
+        raise RapskError(f"{path} holds no frame")
+    if frames > MOST_FRAMES:
+        raise RapskError(
+            f"{path} holds more than {MOST_FRAMES} frames, the most in one set: "
+            "take fewer with --frames"
+        )

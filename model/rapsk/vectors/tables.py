@@ -1,0 +1,34 @@
+"""The model's tables, each described as a port so that it is stored like one."""
+
+from collections.abc import Iterator
+
+from numpy.typing import ArrayLike
+
+from rapsk import cordic, gain
+from rapsk.fixed import Format
+from rapsk.framing import scrambler_sequence
+from rapsk.llr import cosine_table
+from rapsk.mapper import phasors, ring_coefficients
+from rapsk.ports import BYTE, Field, Port
+from rapsk.profile import Profile
+from rapsk.vectors.case import Fields, coefficient_fields
+
+
+def model_tables(profile: Profile) -> Iterator[tuple[Port, Fields]]:
+    """Each table's layout, and its entries from address 0."""
+    plan = cordic.plan(profile)
+    yield _table("rings", profile.coefficient, coefficient_fields(ring_coefficients(profile)))
+    yield _table("phasors", profile.coefficient, coefficient_fields(phasors(profile)))
+    columns: dict[str, tuple[Format, ArrayLike]] = {
+        "scrambler": (BYTE, scrambler_sequence(profile.information_bits // 8)),
+        "arctangent": (plan.angle, plan.arctangents),
+        "cosine": (profile.cosine, cosine_table(profile)),
+        "gain": (profile.gain, gain.gain_table(profile)),
+        "variance_sum": (gain.PRECISION, gain.sum_table()),
+    }
+    for name, (form, values) in columns.items():
+        yield _table(name, form, {"value": values})
+
+
+def _table(name: str, form: Format, values: Fields) -> tuple[Port, Fields]:
+    return Port(name, "out", tuple(Field(field, form) for field in values)), values

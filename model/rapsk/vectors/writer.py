@@ -1,0 +1,97 @@
+"""Cases to a folder of vectors, a frame at a time."""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from rapsk.blocks import BLOCKS, block_ports
+from rapsk.errors import RapskError, require_choice
+from rapsk.outputs import output_folder
+from rapsk.ports import Port
+from rapsk.profile import Profile
+from rapsk.profile_file import profile_to_table
+from rapsk.vectors import manifest
+from rapsk.vectors.case import Case
+from rapsk.vectors.exports import EXPORTS, export_file
+from rapsk.vectors.reader import VectorSet
+from rapsk.vectors.responses import respond
+from rapsk.vectors.tables import model_tables
+from rapsk.vectors.words import line_length, to_lines
+
+_GIVEN = {"source": {"kind": "cases"}, "seed": None, "channel": None}
+
+
+def write_vectors(
+    folder: Path,
+    profile: Profile,
+    cases: Iterable[Case],
+    *,
+    blocks: Collection[str] = BLOCKS,
+    exports: Collection[str] = (),
+    origin: Mapping[str, Any] = _GIVEN,
+    inputs: Iterable[Path] = (),
+) -> VectorSet:
+    """Write those `cases` that are for `blocks`, in their order, with the model's answers.
+
+    `origin` has the manifest's `source`, `seed` and `channel`; `inputs` must not be overwritten.
+    """
+    for block in blocks:
+        require_choice("block", block, BLOCKS)
+    for export in exports:
+        require_choice("export", export, EXPORTS)
+    with output_folder(Path(folder), inputs) as staging:
+        groups: dict[str, list[dict[str, Any]]] = {}
+        for case in cases:
+            require_choice("block", case.block, BLOCKS)
+            if case.block in blocks:
+                _append(staging, profile, case, groups.setdefault(case.block, []))
+        if not groups:
+            raise RapskError(f"this source gives no vectors for {', '.join(blocks)}")
+        groups = {block: groups[block] for block in BLOCKS if block in groups}
+        files = [
+            _finish(staging, port, manifest.describe_port(block, port), exports)
+            for block in groups
+            for port in block_ports(profile, block).values()
+        ]
+        tables = []
+        for port, values in model_tables(profile):
+            entry = {"path": manifest.file_name("table", port.name), "table": port.name}
+            (staging / entry["path"]).write_bytes(to_lines(port, values))
+            tables.append(_finish(staging, port, entry | manifest.describe_words(port), exports))
+        contents = {
+            "format_version": manifest.FORMAT_VERSION,
+            "profile": profile_to_table(profile),
+            **origin,
+            "blocks": groups,
+            "files": files,
+            "tables": tables,
+        }
+        text = json.dumps(contents, indent=1, allow_nan=False) + "\n"
+        (staging / manifest.MANIFEST).write_bytes(text.encode())
+    return VectorSet(Path(folder), contents)
+
+
+def _append(folder: Path, profile: Profile, case: Case, groups: list[dict[str, Any]]) -> None:
+    """Add one frame to a block's files. Like frames in a row share an entry of `groups`."""
+    ports, beats = block_ports(profile, case.block), {}
+    for name, values in respond(profile, case).items():
+        lines = to_lines(ports[name], values, last=case.last or name != "i")
+        with (folder / manifest.file_name(case.block, name)).open("ab") as file:
+            file.write(lines)
+        beats[name] = len(lines) // line_length(ports[name])
+    if not groups or (groups[-1]["name"], groups[-1]["beats"]) != (case.name, beats):
+        groups.append({"name": case.name, "frames": 0, "beats": beats})
+    groups[-1]["frames"] += 1
+
+
+def _finish(
+    folder: Path, port: Port, entry: dict[str, Any], exports: Collection[str]
+) -> dict[str, Any]:
+    path = folder / entry["path"]
+    for export in exports:
+        export_file(path, port, export)
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return entry | {"count": path.stat().st_size // line_length(port), "sha256": digest}

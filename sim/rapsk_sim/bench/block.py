@@ -1,0 +1,203 @@
+"""The bench for any block, driven by the table of ports."""
+
+import itertools
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import Any
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles
+from numpy.typing import ArrayLike
+
+from rapsk import ldpc
+from rapsk.blocks import TOPS
+from rapsk.errors import RapskError
+from rapsk.vectors import CHANNEL, Frame, VectorSet
+from rapsk_sim.bench.drivers import Sink, Source, signal
+from rapsk_sim.bench.registers import Registers
+from rapsk_sim.bench.scoreboard import Scoreboard
+from rapsk_sim.bench.stalls import Stalls
+from rapsk_sim.bench.traffic import Traffic
+from rapsk_sim.findings import MismatchError, Rates
+
+CLOCK_NS = 10
+RESET_CLOCKS = 4
+_WATCHDOG_CLOCKS = 50_000
+_LINGER_CLOCKS = 1000
+_JAM_CLOCKS = 100
+_JAM_ITERATIONS = 16
+_MOST_EDGES = 5 * ldpc.LENGTH  # no code has more
+_LEAST_RATE_FRAMES = 3
+# How far through the frames each port jams.
+_JAMS = {"o": 0.0, "i": 0.3, "status": 0.5, "settings": 0.8}
+
+
+class Bench:
+    """Holds `dut` against one block's vectors. It starts the clock; a mismatch is raised.
+
+    `watchdog` is the most clocks in a row with no beat on any port. If `strict`, no output may be
+    X after reset, even while it is not valid.
+    """
+
+    def __init__(
+        self,
+        dut: Any,
+        vectors: VectorSet,
+        block: str,
+        *,
+        watchdog: int | None = None,
+        strict: bool = False,
+    ) -> None:
+        self._dut, self._vectors, self._block, self._strict = dut, vectors, block, strict
+        self._ports, self.frames = vectors.ports(block), vectors.frames(block)
+        self._clock, self._reset = signal(dut, "aclk"), signal(dut, "aresetn")
+        self._reset.value = 0
+        self.registers = Registers(dut, vectors.profile, block) if block in TOPS else None
+        self._jam_clocks, decoding_clocks = self._patience()
+        self._watchdog = (watchdog or _WATCHDOG_CLOCKS + decoding_clocks) + self._jam_clocks
+        # Called now and then with the beats that port `o` has given in the present run.
+        self.on_progress: Callable[[int], None] = lambda _: None
+        Clock(self._clock, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
+
+    async def reset(self, clocks: int = RESET_CLOCKS) -> None:
+        """Also withdraws any beat that an earlier run left on offer."""
+        for name in self._streams():
+            self._driver(name, [], None)
+        self._reset.value = 0
+        await ClockCycles(self._clock, clocks)
+        self._reset.value = 1
+        self._done: list[Frame] = []
+        if self.registers:
+            self.registers.forget()
+
+    def rate_frames(self) -> list[Frame]:
+        """The channel frames, repeated if they are too few to show a sustained rate."""
+        channel = [frame for frame in self.frames if frame.name == CHANNEL]
+        return list(
+            itertools.islice(itertools.cycle(channel), max(len(channel), _LEAST_RATE_FRAMES))
+        )
+
+    async def measure(self) -> Rates | None:
+        """Check `rate_frames` with no stalls. It stops inside one more frame: reset after it."""
+        frames = self.rate_frames()
+        if not frames:
+            return None
+        beats = {port: [len(frame.lines[port]) for frame in frames] for port in ("i", "o")}
+        stop_at = sum(beats["o"]) + min(beats["o"][0] // 2, 100)
+        traffic = await self.play([*frames, frames[0]], stop_at=stop_at)
+        # Buffers can flatter either side over a few frames, so the slower one counts.
+        clocks = max(traffic.ends[port][len(frames) - 1] - traffic.ends[port][0] for port in beats)
+        latency = traffic.starts["o"] - traffic.starts["i"]
+        return Rates(sum(beats["i"][1:]) / clocks, sum(beats["o"][1:]) / clocks, latency)
+
+    async def play(
+        self,
+        frames: Iterable[Frame] | None = None,
+        *,
+        stall_seed: int | None = None,
+        stop_at: int | None = None,
+    ) -> Traffic:
+        """Send frames back to back (all, by default), check every output, then watch for more.
+
+        With `stall_seed`, every port stalls at random. With `stop_at`, the run is abandoned once
+        port `o` has given that many beats.
+        """
+        frames = list(self.frames if frames is None else frames)
+        if not frames:
+            raise RapskError("there are no frames to play")
+        drivers = {name: self._driver(name, frames, stall_seed) for name in self._streams()}
+        output = drivers["o"].board
+        traffic = Traffic(
+            self._clock,
+            drivers,
+            self._outputs(drivers.values()) if self._strict else (),
+            self._watchdog,
+            lambda: self.on_progress(output.beats_done),
+        )
+        if self.registers:
+            await self._set_frame_by_frame(self.registers, traffic, frames)
+        if stop_at is not None:
+            await traffic.until(lambda: output.beats_done >= stop_at)
+            return traffic
+        await traffic.until(lambda: output.word is None)
+        await traffic.until(traffic.finished)
+        await traffic.wait(_LINGER_CLOCKS + abs(traffic.starts["o"] - traffic.starts["i"]))
+        self._done += frames
+        if self.registers:
+            await _beside(traffic, self.registers.check(self._status_registers(), output))
+        return traffic
+
+    async def _set_frame_by_frame(
+        self, registers: Registers, traffic: Traffic, frames: Sequence[Frame]
+    ) -> None:
+        """Write each frame's settings in the middle of the frame before, which must not change."""
+        source = traffic.drivers["i"]
+        assert isinstance(source, Source)
+        # The receiver samples its registers at its input, and the transmitter near its output.
+        at_input = self._block == "receiver"
+        board = traffic.drivers["i" if at_input else "o"].board
+        start = middle = 0
+        for frame in frames:
+            source.limit = start if at_input or not start else None
+            await traffic.until(lambda: board.beats_done >= middle)  # noqa: B023
+            await _beside(traffic, registers.apply(self._beat("settings", frame), board))
+            beats = len(frame.lines[board.port.name])
+            start, middle = start + beats, start + (beats + 1) // 2
+        source.limit = None
+
+    def _status_registers(self) -> dict[str, ArrayLike]:
+        if "status" not in self._ports:
+            return {"frames": len(self._done)}
+        beats = [self._beat("status", frame) for frame in self._done]
+        bad = sum(not beat["good"] for beat in beats)
+        return {"frames": len(beats), "bad_frames": bad, **beats[-1]}
+
+    def _beat(self, port: str, frame: Frame) -> dict[str, ArrayLike]:
+        values = self._vectors.values(self._block, port, frame)
+        return {name: beats[0] for name, beats in values.items()}
+
+    def _streams(self) -> list[str]:
+        return [name for name in self._ports if name != "settings" or not self.registers]
+
+    def _driver(self, port: str, frames: Sequence[Frame], seed: int | None) -> Source | Sink:
+        stalls = None
+        if seed is not None:
+            lengths = [len(frame.lines[port]) for frame in frames]
+            jammed = int(_JAMS[port] * len(frames))
+            jam_at = sum(lengths[:jammed]) + lengths[jammed] // 2
+            stalls = Stalls(f"{seed} {port}", port not in ("i", "o"), jam_at, self._jam_clocks)
+        kind = Source if self._ports[port].direction == "in" else Sink
+        return kind(self._dut, Scoreboard(self._vectors, self._block, port, frames), stalls)
+
+    def _outputs(self, drivers: Iterable[Source | Sink]) -> list[Any]:
+        handles = list(self.registers.outputs) if self.registers else []
+        for d in drivers:
+            handles += [d.tready] if isinstance(d, Source) else [d.tdata, d.tlast]
+        return [handle for handle in handles if handle is not None]
+
+    def _patience(self) -> tuple[int, int]:
+        """How long a jam waits, and how long decoding may keep every port still."""
+        status = self._ports.get("status")
+        if status is None or all(field.name != "iterations" for field in status.fields):
+            return _JAM_CLOCKS, 0
+        iterations = self._vectors.values(self._block, "status")["iterations"]
+        most = int(iterations.reshape(len(iterations), -1).sum(axis=1).max())
+        iteration_clocks = _MOST_EDGES // self._vectors.profile.decoder.lanes
+        jam = _JAM_CLOCKS + min(most, _JAM_ITERATIONS) * iteration_clocks
+        return jam, 4 * most * iteration_clocks
+
+
+async def _beside(traffic: Traffic, access: Awaitable[None]) -> None:
+    """Keep the streams and their watchdog running through a register access."""
+
+    async def caught() -> MismatchError | None:
+        try:
+            await access
+        except MismatchError as error:
+            return error
+        return None
+
+    task = cocotb.start_soon(caught())
+    await traffic.until(task.done)
+    if error := task.result():
+        raise error

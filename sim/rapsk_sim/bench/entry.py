@@ -1,0 +1,40 @@
+"""The cocotb test that `rapsk verify` runs. Its job and its findings pass through files."""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import cocotb
+
+from rapsk.errors import RapskError
+from rapsk.vectors import read_vectors
+from rapsk_sim.bench.block import Bench
+from rapsk_sim.findings import JOB_VARIABLE, PROGRESS_MARK, MismatchError
+
+
+@cocotb.test()
+async def vectors_match(dut: Any) -> None:
+    job = json.loads(os.environ[JOB_VARIABLE])
+    findings: dict[str, Any] = {}
+    try:
+        vectors = read_vectors(job["vectors"], check_files=False)
+        bench = Bench(dut, vectors, job["block"], watchdog=job["watchdog"], strict=job["strict"])
+        bench.on_progress = lambda _: print(PROGRESS_MARK, 0)
+        await bench.reset()
+        if rates := await bench.measure():
+            findings["rates"] = dataclasses.asdict(rates)
+            await bench.reset()
+        bench.on_progress = lambda beats: print(PROGRESS_MARK, beats)
+        traffic = await bench.play(stall_seed=job["stall_seed"])
+        outputs = (driver.board for driver in traffic.drivers.values())
+        findings["beats"] = sum(b.beats_done for b in outputs if b.port.direction == "out")
+    except MismatchError as error:
+        findings["mismatch"] = dataclasses.asdict(error.mismatch)
+        raise
+    except RapskError as error:
+        findings["refusal"] = str(error)
+        raise
+    finally:
+        Path(job["findings"]).write_text(json.dumps(findings))
