@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from rapsk.arrays import Complexes, Floats
 from rapsk.channel import Channel
 from rapsk.errors import RapskError, require_number
+from rapsk.text_files import known_keys, read_toml
 
 FORMAT_VERSION = 1
 _KEYS = ("format_version", "symbol_rate", "points")
@@ -78,17 +78,15 @@ class PhaseMask:
 def load_mask(path: str | Path) -> PhaseMask:
     """Read a TOML file with the keys `format_version`, `symbol_rate` and `points`."""
     try:
-        table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-        if table.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-            raise RapskError(
-                f"format_version = {table['format_version']!r}: this release reads {FORMAT_VERSION}"
-            )
-        for key in (*table, *_KEYS):
-            if key not in _KEYS or key not in table:
-                problem = "is unknown" if key in table else "is missing"
-                raise RapskError(f"key {key!r} {problem}: a mask has {', '.join(_KEYS)}")
+        given = read_toml(Path(path))
+        if (version := given.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise RapskError(f"format_version = {version!r}: this release reads {FORMAT_VERSION}")
+        table = known_keys(given, _KEYS)
+        for key in _KEYS:
+            if key not in table:
+                raise RapskError(f"{key} is missing: a mask has {', '.join(_KEYS)}")
         return PhaseMask(table["symbol_rate"], table["points"])
-    except (RapskError, tomllib.TOMLDecodeError, UnicodeError) as error:
+    except RapskError as error:
         raise RapskError(f"phase mask {path}: {error}") from None
 
 

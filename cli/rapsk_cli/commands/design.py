@@ -1,0 +1,134 @@
+"""`rapsk design`: choose a code for each level and write the profile."""
+
+import dataclasses
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rapsk.errors import RapskError
+from rapsk_cli.console import progress, warn
+from rapsk_cli.options import Json
+
+if TYPE_CHECKING:
+    from rapsk.design import Design
+    from rapsk.geometry import Constellation
+
+
+def design(
+    rings: Annotated[int | None, typer.Option(help="N, the number of rings.")] = None,
+    phases: Annotated[int | None, typer.Option(help="K, the points on each ring.")] = None,
+    r0: Annotated[
+        float | None, typer.Option(help="The inner radius, at a mean power of 1.")
+    ] = None,
+    papr: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RATIO",
+            help="Peak-to-average power ratio, such as 1.8 or 2.5dB: "
+            "the target in place of --r0, or the limit with --size.",
+        ),
+    ] = None,
+    size: Annotated[
+        int | None, typer.Option(help="Search N, K and r0 for this many points.")
+    ] = None,
+    snr: Annotated[float | None, typer.Option(help="Es/N0 in dB: carry the most there.")] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(help="In place of --snr: find the lowest SNR for this code rate (0.9)."),
+    ] = None,
+    kappa: Annotated[
+        float, typer.Option(help="Phase-noise concentration, about 1/variance in rad^2.")
+    ] = math.inf,
+    ber_floor: Annotated[
+        float, typer.Option(help="A level goes uncoded if it errs at most this often.")
+    ] = 1e-9,
+    name: Annotated[str | None, typer.Option(help="The profile's name.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The TOML profile to write.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Choose a code for each level, predict the threshold, and write the profile."""
+    from rapsk.design import design_rates, search_constellations
+    from rapsk.design.search import candidates
+    from rapsk.outputs import output_file
+    from rapsk.profile_file import profile_to_toml
+
+    if size is None:
+        points = _constellation(rings, phases, r0, papr)
+        found = design_rates(points, snr, kappa, rate=rate, ber_floor=ber_floor)
+    elif (rings, phases, r0) != (None, None, None):
+        raise RapskError("--size searches for --rings, --phases and --r0: give it or them")
+    else:
+        limit = math.inf if papr is None else _ratio(papr)
+        with progress("constellations", len(candidates(size, limit))) as advance:
+            found = search_constellations(
+                size, limit, snr, kappa, rate=rate, ber_floor=ber_floor, progress=advance
+            )
+    if name is not None:
+        found = dataclasses.replace(found, profile=dataclasses.replace(found.profile, name=name))
+    if output is not None:
+        with output_file(output) as path:
+            path.write_text(profile_to_toml(found.profile), encoding="utf-8")
+    print(json.dumps(found.to_table(), indent=2) if as_json else _report(found))
+    if found.threshold_db > found.profile.snr_db:
+        warn(
+            f"uncoded level {found.limiting_level} spoils more than 1 frame in 100 "
+            "at the design SNR; a lower --ber-floor would give it a code"
+        )
+
+
+def _constellation(
+    rings: int | None, phases: int | None, r0: float | None, papr: str | None
+) -> "Constellation":
+    from rapsk.geometry import Constellation
+
+    if rings is None or phases is None:
+        raise RapskError("give --rings and --phases, or --size to search for them")
+    if papr is not None and r0 is None:
+        return Constellation.from_papr(rings, phases, _ratio(papr))
+    if papr is None and (r0 is not None or rings == 1):
+        return Constellation(rings, phases, 1.0 if r0 is None else r0)
+    raise RapskError("give one of --r0 and --papr: each fixes the other")
+
+
+def _ratio(text: str) -> float:
+    number = text.strip().lower().removesuffix("db")
+    try:
+        return float(number) if number == text.strip().lower() else 10 ** (float(number) / 10)
+    except (ValueError, OverflowError):
+        raise RapskError(f"papr = {text!r}: must be a ratio such as 1.8, or 2.5dB") from None
+
+
+def _report(found: "Design") -> str:
+    profile, points = found.profile, found.profile.constellation
+    lines = [
+        f"{profile.name}: N = {points.rings}, K = {points.phases}, r0 = {points.r0:.4g}, "
+        f"PAPR {points.papr:.4f} ({10 * math.log10(points.papr):.2f} dB)",
+        f"designed for Es/N0 = {profile.snr_db:g} dB, kappa = {profile.kappa:g}",
+        "",
+        "level  domain   error p   1 - p   information  in LLRs  needed  code     k/n",
+    ]
+    for level in found.levels:
+        usable = needed = "-"
+        if level.required_information is not None:
+            usable, needed = f"{level.llr_information:.4f}", f"{level.required_information:.4f}"
+        # Below this the distributions are cut off.
+        error = f"{level.error_probability:.2e}" if level.error_probability > 1e-30 else "<1e-30"
+        lines.append(
+            f"{level.index:>5}  {level.domain:<7}  {error:<8}  {level.paper_rate:.4f}  "
+            f"{level.mutual_information:<11.4f}  {usable:<7}  {needed:<6}  "
+            f"{level.code:<7}  {level.code_rate:.3f}"
+        )
+    threshold = f"{found.threshold_db:.2f} dB" if math.isfinite(found.threshold_db) else "none"
+    lines += [
+        "",
+        f"bits a symbol  {found.bits_per_symbol:.3f} of {profile.label_bits} "
+        f"(rate {found.bits_per_symbol / profile.label_bits:.3f})",
+        f"threshold      {threshold} for FER 0.01, predicted; set by level {found.limiting_level}",
+        f"BER floor      {found.ber_floor:.1e} from uncoded levels, at the design SNR",
+    ]
+    return "\n".join(lines)

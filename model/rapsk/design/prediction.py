@@ -1,0 +1,130 @@
+"""What a profile's bit-true link will do: by level, its threshold and its floor."""
+
+import bisect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from rapsk.design.information import LevelChannel, level_channels
+from rapsk.design.requirements import THRESHOLD_FER, required_information
+from rapsk.errors import RapskError
+from rapsk.ldpc import DecoderSettings
+from rapsk.profile import SNR_RANGE_DB, SYMBOLS, UNCODED, Profile
+from rapsk.profile_file import profile_to_table
+
+FORMAT_VERSION = 1
+_STEPS_PER_DB = 100
+
+
+@dataclass(frozen=True)
+class LevelDesign:
+    """One level at the design SNR. Information is in bits; an uncoded level requires `None`."""
+
+    index: int
+    domain: str
+    error_probability: float
+    paper_rate: float
+    mutual_information: float
+    llr_information: float
+    required_information: float | None
+    code: str
+    code_rate: float
+
+
+@dataclass(frozen=True)
+class Design:
+    """A profile and its prospects.
+
+    `threshold_db` is the SNR from which at most 1 frame in 100 is lost (infinite if there is
+    none), and `limiting_level` sets it. `ber_floor` is what the uncoded levels leave at the
+    design SNR, however well the codes do.
+    """
+
+    profile: Profile
+    levels: tuple[LevelDesign, ...]
+    threshold_db: float
+    limiting_level: int
+    ber_floor: float
+
+    @property
+    def bits_per_symbol(self) -> float:
+        return self.profile.information_bits / SYMBOLS
+
+    def to_table(self) -> dict[str, Any]:
+        """In types that strict JSON can hold."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "profile": profile_to_table(self.profile),
+            "papr": self.profile.constellation.papr,
+            "levels": [vars(level).copy() for level in self.levels],
+            "bits_per_symbol": self.bits_per_symbol,
+            "threshold_db": self.threshold_db if math.isfinite(self.threshold_db) else None,
+            "threshold_fer": THRESHOLD_FER,
+            "limiting_level": self.limiting_level,
+            "ber_floor": self.ber_floor,
+        }
+
+
+def predict(profile: Profile) -> Design:
+    """The prospects of a profile's own codes, at its own SNR and κ."""
+    if not profile.clamp or profile.decoder != DecoderSettings(lanes=profile.decoder.lanes):
+        raise RapskError(
+            "thresholds are calibrated for clamp = true and the default decoder arithmetic: "
+            f"measure {profile.name} with rapsk ber"
+        )
+    threshold = lowest_snr(lambda snr_db: not _failing_levels(profile, snr_db))
+    just_below = min(threshold - 1 / _STEPS_PER_DB, SNR_RANGE_DB[1])
+    channels = level_channels(profile, profile.snr_db, profile.kappa)
+    return Design(
+        profile=profile,
+        levels=tuple(map(_describe, channels)),
+        threshold_db=threshold,
+        limiting_level=_failing_levels(profile, just_below)[0],
+        ber_floor=sum(map(_floor_bits, channels)) * SYMBOLS / profile.information_bits,
+    )
+
+
+def lowest_snr(works: Callable[[float], bool], highest: float = SNR_RANGE_DB[1]) -> float:
+    """The least SNR, in steps of 0.01 dB, from which `works`; infinite if `highest` does not."""
+    if not works(highest):
+        return math.inf
+    steps = range(round(SNR_RANGE_DB[0] * _STEPS_PER_DB), round(highest * _STEPS_PER_DB))
+    first = bisect.bisect(steps, False, key=lambda step: works(step / _STEPS_PER_DB))
+    return (steps.start + first) / _STEPS_PER_DB
+
+
+def _failing_levels(profile: Profile, snr_db: float) -> list[int]:
+    def fails(channel: LevelChannel) -> bool:
+        if channel.level.code:
+            return channel.llr_information < required_information(channel)[channel.level.code.rate]
+        return 1 - (1 - channel.error_probability) ** SYMBOLS > THRESHOLD_FER
+
+    return [c.level.index for c in level_channels(profile, snr_db, profile.kappa) if fails(c)]
+
+
+def _describe(channel: LevelChannel) -> LevelDesign:
+    level, probability = channel.level, channel.error_probability
+    return LevelDesign(
+        index=level.index,
+        domain="radial" if level.radial else "angular",
+        error_probability=probability,
+        paper_rate=1 - probability,
+        mutual_information=channel.mutual_information,
+        llr_information=channel.llr_information,
+        required_information=required_information(channel)[level.code.rate] if level.code else None,
+        code=level.code.rate if level.code else UNCODED,
+        code_rate=level.k / SYMBOLS,
+    )
+
+
+def _floor_bits(channel: LevelChannel) -> float:
+    """Wrong bits a symbol from slips to a neighbouring point, whose carry flips higher bits too."""
+    profile, level = channel.profile, channel.level
+    if level.code:
+        return 0.0
+    bits = (profile.ring_bits if level.radial else profile.phase_index_bits) - level.bit
+    count = 1 << bits
+    neighbours = range(count - 1 if level.radial else count)  # phases close into a circle
+    flips = sum((index ^ (index + 1) % count).bit_count() for index in neighbours)
+    return channel.error_probability * flips / len(neighbours)
