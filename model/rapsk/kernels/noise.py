@@ -1,0 +1,134 @@
+"""Gaussian and von Mises noise from random words, and the channel on integer samples.
+
+Each 64-bit word gives two Gaussians by the Box–Muller method, with 48 bits for the radius: the
+tails are right out to 8.2σ. The functions are polynomials in float32, which vectorise and give
+the same bits on every CPU.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from rapsk.fixed import Format
+from rapsk.kernels.jit import inlined, kernel
+
+Singles = NDArray[np.float32]
+Words = NDArray[np.uint64]
+
+_f32 = np.float32
+_REACH = 9  # beyond the largest Gaussian
+_STEPS_PER_SIGMA = 256
+_ROOT_HALF_BITS = int(_f32(math.sqrt(0.5)).view(np.int32))
+_MANTISSA_BITS = 23
+# Taylor series in x², highest power first: sin(x)/x, cos(x) and atanh(x)/x.
+_SINE = tuple(_f32((-1) ** n / math.factorial(2 * n + 1)) for n in range(5, -1, -1))
+_COSINE = tuple(_f32((-1) ** n / math.factorial(2 * n)) for n in range(6, -1, -1))
+_ATANH = tuple(_f32(1 / (2 * n + 1)) for n in range(4, -1, -1))
+
+
+def gaussians(words: Words) -> Singles:
+    """Uniform words (frames, n) to independent standard Gaussians (frames, 2, n)."""
+    values = np.empty((len(words), 2, words.shape[1]), np.float32)
+    for frame, pairs in zip(words, values, strict=True):
+        _box_muller(np.ascontiguousarray(frame), pairs[0], pairs[1])
+    return values
+
+
+def von_mises(words: Words, kappa: float) -> Singles:
+    """Uniform words (frames, n) to angles (frames, 2·n), in radians, of concentration `kappa`."""
+    values = gaussians(words).reshape(len(words), 2 * words.shape[1])
+    _match_quantiles(values.ravel(), _quantiles(kappa))
+    return values
+
+
+def disturb(
+    iq: NDArray[np.int16], form: Format, angles: Singles, white: Singles, sigma: float, gain: float
+) -> NDArray[np.int16]:
+    """gain·(x·e^{jφ} + σ·z), rounded and saturated to `form`.
+
+    `iq` is (frames, symbols, 2), `angles` (frames, symbols) and `white` (frames, 2, symbols).
+    """
+    result = np.empty(iq.shape, np.int16)
+    scales = _f32(gain), _f32(gain * sigma / form.step), _f32(form.min), _f32(form.max)
+    for sent, turns, pairs, received in zip(iq, angles, white, result, strict=True):
+        _disturb(sent.ravel(), turns, pairs[0], pairs[1], scales, received.ravel())
+    return result
+
+
+@functools.lru_cache(maxsize=16)
+def _quantiles(kappa: float) -> Singles:
+    """The angle whose tail is as likely as a Gaussian's, at each step from 0 to `_REACH` σ."""
+    # The density is exp(−2κ·sin²(φ/2)). Beyond 12 of its deviations nothing is left to count.
+    edges = np.linspace(0, 2 * math.asin(min(1, 6 / math.sqrt(kappa))), 1 << 16)
+    density = np.exp(-2 * kappa * np.sin((edges[1:] + edges[:-1]) / 4) ** 2)
+    tails = np.cumsum(density[::-1])[::-1]
+    steps = np.arange(_REACH * _STEPS_PER_SIGMA) / _STEPS_PER_SIGMA
+    return np.interp(steps, -ndtri(tails / tails[0] / 2), edges[:-1]).astype(np.float32)
+
+
+@inlined
+def _series(coefficients: Any, x: Any) -> Any:
+    total = coefficients[0]
+    for index in range(1, len(coefficients)):
+        total = total * (x * x) + coefficients[index]
+    return total
+
+
+@inlined
+def _phasor(angle: Any) -> tuple[Any, Any]:
+    """The cosine and sine of an angle from −π to π, by way of its half."""
+    half = _f32(0.5) * angle
+    sine, cosine = half * _series(_SINE, half), _series(_COSINE, half)
+    return _f32(1) - _f32(2) * sine * sine, _f32(2) * sine * cosine
+
+
+@inlined
+def _logarithm(x: Any) -> Any:
+    bits = _f32(x).view(np.int32)
+    exponent = np.int32((bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS)
+    mantissa = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32)
+    ratio = (mantissa - _f32(1)) / (mantissa + _f32(1))
+    return _f32(exponent) * _f32(math.log(2)) + _f32(2) * ratio * _series(_ATANH, ratio)
+
+
+@kernel
+def _box_muller(words: Words, first: Singles, second: Singles) -> None:
+    for index in range(len(words)):
+        word = np.int64(words[index])
+        high, low = np.int32((word >> 40) & 0xFFFFFF), np.int32((word >> 16) & 0xFFFFFF)
+        uniform = _f32(high) * _f32(2.0**-24) + (_f32(low) + _f32(0.5)) * _f32(2.0**-48)
+        radius = np.sqrt(_f32(-2) * _logarithm(uniform))
+        cosine, sine = _phasor((_f32(np.int16(word)) + _f32(0.5)) * _f32(math.pi * 2.0**-15))
+        first[index], second[index] = radius * cosine, radius * sine
+
+
+@kernel
+def _match_quantiles(values: Singles, quantiles: Singles) -> None:
+    for index in range(len(values)):
+        place = abs(values[index]) * _f32(_STEPS_PER_SIGMA)
+        step = np.uint32(np.int32(place))
+        below, above = quantiles[step], quantiles[step + np.uint32(1)]
+        values[index] = np.copysign(below + (above - below) * (place - _f32(step)), values[index])
+
+
+@kernel
+def _disturb(
+    sent: NDArray[np.int16],
+    angles: Singles,
+    white_i: Singles,
+    white_q: Singles,
+    scales: tuple[Any, ...],
+    received: NDArray[np.int16],
+) -> None:
+    gain, sigma, lowest, highest = scales
+    for index in range(len(angles)):
+        i, q = gain * _f32(sent[2 * index]), gain * _f32(sent[2 * index + 1])
+        cosine, sine = _phasor(angles[index])
+        i, q = i * cosine - q * sine, i * sine + q * cosine
+        i, q = np.rint(i + sigma * white_i[index]), np.rint(q + sigma * white_q[index])
+        received[2 * index] = np.int32(min(max(i, lowest), highest))
+        received[2 * index + 1] = np.int32(min(max(q, lowest), highest))

@@ -1,0 +1,237 @@
+"""What a sweep can simulate. Each experiment turns random numbers into errors, frame by frame."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rapsk import kernels, ldpc
+from rapsk.arrays import Bytes, Complexes, Flags, Ints
+from rapsk.channel import noise_variance
+from rapsk.errors import RapskError, require_choice, require_number
+from rapsk.kernels import noise
+from rapsk.ldpc import DecoderSettings
+from rapsk.mapper import to_complex
+from rapsk.multistage import ReceiverSettings
+from rapsk.profile import SYMBOLS, Profile
+from rapsk.profile_file import profile_to_table
+from rapsk.reference import receiver as reference
+from rapsk.reference import sumproduct, uncoded
+from rapsk.reference.phase_mask import PhaseMask
+from rapsk_sim.link.points import EB_N0, ES_N0, Outcomes
+from rapsk_sim.link.source import Source
+
+
+class Experiment(ABC):
+    """Subclasses are frozen dataclasses, and their fields are all that decides the counts."""
+
+    name: ClassVar[str]
+    axis: ClassVar[str] = ES_N0
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """One line for a table or a plot."""
+
+    @abstractmethod
+    def run(self, db: float, source: Source) -> Outcomes:
+        """Simulate the source's frames at one point."""
+
+    def settings(self) -> dict[str, Any]:
+        """In types that strict JSON can hold."""
+        return {"experiment": self.name} | {key: _plain(v) for key, v in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class _OverChannel(Experiment):
+    """The phase noise is the mask's, or von Mises with `kappa`, or else the profile's."""
+
+    profile: Profile
+    kappa: float | None = field(default=None, kw_only=True)
+    mask: PhaseMask | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.mask and self.kappa is not None:
+            raise RapskError("give kappa or a phase mask, not both")
+        if not self.mask:
+            kappa = self.profile.kappa if self.kappa is None else self.kappa
+            object.__setattr__(self, "kappa", require_number("kappa", kappa, 1, math.inf))
+
+    @property
+    def concentration(self) -> float:
+        """The κ that the receiver is told."""
+        return self.mask.kappa if self.mask else self.kappa or self.profile.kappa
+
+    def _titled(self, what: str) -> str:
+        return f"{what}, {'phase mask of ' if self.mask else ''}kappa {self.concentration:.6g}"
+
+    def _disturbed(self, samples: Complexes, db: float, source: Source) -> Complexes:
+        return source.disturb(samples, math.sqrt(noise_variance(db)), self.concentration, self.mask)
+
+    def _compare(self, sent: Bytes, received: Bytes, iterations: Ints, good: Flags) -> Outcomes:
+        wrong = sent ^ received
+        errors = np.zeros(iterations.shape, np.int64)
+        if wrong.any():
+            starts = [level.start // 8 for level in self.profile.levels]
+            errors = np.add.reduceat(np.bitwise_count(wrong), starts, axis=1, dtype=np.int64)
+        return Outcomes(8 * sent.shape[1], errors, iterations=iterations, good=good)
+
+
+@dataclass(frozen=True)
+class BitTrueLink(_OverChannel):
+    """Payload, transmitter, channel, an ideal converter and the receiver, as the hardware does it.
+
+    The receiver is told an SNR that is `snr_error_db` too high, and its input is `gain_error_db`
+    too strong.
+    """
+
+    name = "bit-true"
+    snr_error_db: float = field(default=0.0, kw_only=True)
+    gain_error_db: float = field(default=0.0, kw_only=True)
+
+    @property
+    def title(self) -> str:
+        return self._titled(f"{self.profile.name}, bit-true")
+
+    def stimulus(self, db: float, source: Source) -> tuple[Bytes, NDArray[np.int16]]:
+        """The payload, and the receiver's input: with these a failed frame can be looked into."""
+        payload = source.data(self.profile.payload_bytes)
+        return payload, noise.disturb(
+            kernels.transmit(self.profile, payload),
+            self.profile.iq,
+            source.angles(self.concentration, self.mask),
+            source.white(),
+            sigma=math.sqrt(noise_variance(db)),
+            gain=10 ** (require_number("gain_error_db", self.gain_error_db, -100, 100) / 20),
+        )
+
+    def run(self, db: float, source: Source) -> Outcomes:
+        payload, iq = self.stimulus(db, source)
+        told = db + self.snr_error_db
+        settings = ReceiverSettings.for_channel(self.profile, told, self.concentration)
+        received, status = kernels.receive(self.profile, iq, settings)
+        return self._compare(payload, received, status.iterations, status.good)
+
+
+@dataclass(frozen=True)
+class FloatLink(_OverChannel):
+    """The same frames and noise into the floating-point receiver, with no converter.
+
+    `llr` is one of `DEMAPPERS`, by default the profile's. `ring_gain` takes |y| = r_ring in the
+    LLR's gain, as the hardware does.
+    """
+
+    name = "float"
+    llr: str | None = None
+    ring_gain: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.llr is None:
+            object.__setattr__(self, "llr", "clamped" if self.profile.clamp else "paper")
+        require_choice("llr", self.llr, reference.DEMAPPERS)
+
+    @property
+    def title(self) -> str:
+        return self._titled(f"{self.profile.name}, floating point, {self.llr} LLR")
+
+    def run(self, db: float, source: Source) -> Outcomes:
+        profile = self.profile
+        payload = source.data(profile.payload_bytes)
+        sent = to_complex(kernels.transmit(profile, payload).astype(np.int64), profile.iq)
+        got = reference.receive(
+            profile,
+            self._disturbed(sent, db, source),
+            db,
+            self.concentration,
+            demapper=self.llr,
+            ring_gain=self.ring_gain,
+        )
+        good = got.crc_ok if profile.framing == "crc32" else got.converged.all(axis=-1)
+        return self._compare(payload, got.payload, got.iterations, good)
+
+
+@dataclass(frozen=True)
+class Uncoded(_OverChannel):
+    """Hard decisions on the profile's constellation, or on square QAM of its size.
+
+    Bit errors are counted for a Gray code along each of the two axes.
+    """
+
+    name = "uncoded"
+    qam: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.qam:
+            require_choice("square QAM size", self.profile.constellation.size, uncoded.QAM_SIZES)
+
+    @property
+    def title(self) -> str:
+        what = f"{self.profile.constellation.size}-QAM" if self.qam else self.profile.name
+        return self._titled(f"{what}, uncoded")
+
+    def run(self, db: float, source: Source) -> Outcomes:
+        constellation, bits = self.profile.constellation, self.profile.label_bits
+        size = constellation.size
+        labels = source.data(2 * SYMBOLS).view("<u2").astype(np.int64) % size
+        if self.qam:
+            samples = self._disturbed(uncoded.qam_points(size)[labels], db, source)
+            wrong = labels ^ uncoded.slice_qam(size, samples)
+        else:
+            samples = self._disturbed(uncoded.rapsk_points(constellation)[labels], db, source)
+            wrong = labels ^ uncoded.slice_rapsk(constellation, samples)
+        second_axis = 1 << (bits // 2 if self.qam else self.profile.ring_bits)
+        gray = wrong ^ ((wrong & ~second_axis) >> 1)
+        errors = np.bitwise_count(gray).sum(axis=1, keepdims=True, dtype=np.int64)
+        return Outcomes(bits * SYMBOLS, errors, symbol_errors=np.count_nonzero(wrong, axis=1))
+
+
+@dataclass(frozen=True)
+class LdpcAlone(Experiment):
+    """One code on BPSK in white noise. Eb/N0 counts the true k/n, and errors the k bits."""
+
+    name = "ldpc"
+    axis = EB_N0
+    rate: str
+    floating: bool = False
+    decoder: DecoderSettings = field(default_factory=DecoderSettings)
+
+    def __post_init__(self) -> None:
+        require_choice("rate", self.rate, ldpc.RATES)
+
+    @property
+    def title(self) -> str:
+        return f"LDPC {self.rate} on BPSK, {'floating point' if self.floating else 'bit-true'}"
+
+    def channel_llrs(self, db: float, source: Source) -> tuple[Bytes, NDArray[np.float32]]:
+        """The codewords and their real LLRs, both (frames, n) in row order."""
+        code = ldpc.code(self.rate)
+        rows = kernels.encode_rows(code, np.unpackbits(source.data(code.k // 8), axis=1))
+        variance = noise_variance(db) * code.n / code.k
+        llrs = source.white(code.n // 2).reshape(rows.shape)
+        llrs *= 2 / math.sqrt(variance)
+        llrs += (1 - 2 * rows.view(np.int8)) * np.float32(2 / variance)
+        return rows, llrs
+
+    def run(self, db: float, source: Source) -> Outcomes:
+        code = ldpc.code(self.rate)
+        rows, llrs = self.channel_llrs(db, source)
+        if self.floating:
+            decoded = sumproduct.decode_rows(code, llrs)
+        else:
+            decoded = kernels.decode_rows(code, self.decoder.quantize(llrs), self.decoder)
+        errors = np.count_nonzero((decoded.rows ^ rows)[:, : code.k], axis=1, keepdims=True)
+        return Outcomes(code.k, errors, decoded.iterations[:, None], decoded.converged)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Profile):
+        return profile_to_table(value)
+    if isinstance(value, PhaseMask | DecoderSettings):
+        return dataclasses.asdict(value)
+    return "inf" if value == math.inf else value

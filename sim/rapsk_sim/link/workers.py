@@ -1,0 +1,131 @@
+"""Where frames are simulated: in this process, in local processes or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from rapsk.errors import RapskError, require_extra, require_integer
+from rapsk_sim.link.experiments import Experiment
+from rapsk_sim.link.points import Outcomes
+from rapsk_sim.link.source import Source
+
+BATCH_FRAMES = 8  # their samples stay in the cache
+_MOST_JOBS = 1024
+_CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 120
+
+
+@cache
+def release() -> str:
+    return version("rapsk")
+
+
+@dataclass(frozen=True)
+class Task:
+    experiment: Experiment
+    db: float
+    seed: int
+    frames: range
+    release: str
+
+
+def simulate(task: Task) -> Outcomes:
+    if task.release != release():
+        raise RapskError(f"a worker has rapsk {release()}, not {task.release}: install the same")
+    starts = range(0, len(task.frames), BATCH_FRAMES)
+    sources = (Source(task.seed, task.frames[start : start + BATCH_FRAMES]) for start in starts)
+    return Outcomes.joined([task.experiment.run(task.db, source) for source in sources])
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`submit` returns a future. `capacity` is how many tasks to keep under way just now."""
+
+    submit: Callable[[Task], Any]
+    capacity: Callable[[], int]
+
+
+def open_workers(jobs: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+    """`jobs` local processes (0 for one a core), or the cluster of a Dask scheduler."""
+    jobs = require_integer("jobs", jobs, 0, _MOST_JOBS)
+    if scheduler is not None:
+        if jobs != 1:
+            raise RapskError("give jobs or a scheduler, not both")
+        return _cluster(scheduler)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    jobs = jobs or cores or 1
+    return _processes(jobs) if jobs > 1 else nullcontext(Workers(_run_now, lambda: 1))
+
+
+def _run_now(task: Task) -> Future[Outcomes]:
+    future: Future[Outcomes] = Future()
+    future.set_result(simulate(task))
+    return future
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[Workers]:
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _serve_parent)
+
+    def submit(task: Task) -> Future[Outcomes]:
+        # This process compiles the kernels with the first task; the others then load them.
+        nonlocal compiled
+        if compiled:
+            return pool.submit(simulate, task)
+        compiled = True
+        return _run_now(task)
+
+    compiled = False
+    try:
+        yield Workers(submit, lambda: 2 * jobs)
+    except BrokenExecutor:
+        raise RapskError(
+            "a worker process died (out of memory, or a script without a __main__ guard?)"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    require_extra("cluster", "distributed")
+    from distributed import CancelledError, Client, KilledWorker
+
+    if not address.strip():  # Dask would start a cluster of its own
+        raise RapskError("the scheduler's address is empty")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise RapskError(f"no Dask scheduler at {address}: {_first_line(error)}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
+            yield Workers(
+                lambda task: client.submit(simulate, task, pure=False),
+                lambda: 2 * max(1, sum(client.nthreads().values())),
+            )
+        except (CancelledError, KilledWorker, ImportError, RuntimeError, TimeoutError) as error:
+            raise RapskError(f"the cluster at {address} failed: {_first_line(error)}") from None
+
+
+def _first_line(error: BaseException) -> str:
+    return next(iter(str(error).splitlines()), type(error).__name__)
