@@ -1,0 +1,38 @@
+# Every target sets up its own environment in .venv. It needs Python 3.11+, g++, make and perl.
+PYTHON  ?= python3
+VENV    ?= .venv
+PROFILE ?= rapsk256
+BOARD   ?= ecpix5-85f
+PAYLOAD ?= docs/figures/constellation.png
+JOBS    ?= auto
+
+BIN := $(VENV)/bin
+ENV := $(VENV)/.installed
+
+.PHONY: demo test test-full lint bitstream env
+
+demo: $(ENV)
+	$(BIN)/rapsk vectors "$(PROFILE)" --payload "$(PAYLOAD)" -o build/demo
+	$(BIN)/rapsk verify build/demo
+
+test: $(ENV)
+	$(BIN)/pytest -n $(JOBS) --dist worksteal
+
+test-full: $(ENV)
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "full or not full"
+
+lint: $(ENV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bitstream: $(ENV)
+	$(BIN)/rapsk synth "$(PROFILE)" --board $(BOARD) -o build/$(BOARD)
+
+env: $(ENV)
+
+$(ENV): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable ".[dev]"
+	touch $@
