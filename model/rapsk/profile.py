@@ -1,5 +1,6 @@
 """The profile: every setting that can change an output bit, validated once."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Literal
@@ -107,7 +108,7 @@ class Profile:
         """m, the number of levels."""
         return self.ring_bits + self.phase_index_bits
 
-    @property
+    @functools.cached_property
     def levels(self) -> tuple[Level, ...]:
         """In decoding order."""
         levels: list[Level] = []
