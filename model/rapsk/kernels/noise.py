@@ -19,6 +19,9 @@ from rapsk.kernels.jit import inlined, kernel
 Singles = NDArray[np.float32]
 Words = NDArray[np.uint64]
 
+_GENERATORS = 64
+STATE_SHAPE = (3, _GENERATORS)
+
 _f32 = np.float32
 _REACH = 9  # beyond the largest Gaussian
 _STEPS_PER_SIGMA = 256
@@ -28,6 +31,17 @@ _MANTISSA_BITS = 23
 _SINE = tuple(_f32((-1) ** n / math.factorial(2 * n + 1)) for n in range(5, -1, -1))
 _COSINE = tuple(_f32((-1) ** n / math.factorial(2 * n)) for n in range(6, -1, -1))
 _ATANH = tuple(_f32(1 / (2 * n + 1)) for n in range(4, -1, -1))
+
+
+def random_words(states: Words, count: int) -> Words:
+    """(frames, count) uniform words, from random `states` of shape (frames, *STATE_SHAPE).
+
+    SFC64 generators take turns, each as numpy's with its counter at 0, but side by side.
+    """
+    words = np.empty((len(states), math.ceil(count / _GENERATORS), _GENERATORS), np.uint64)
+    for state, frame in zip(np.array(states, np.uint64, order="C"), words, strict=True):
+        _sfc64(state[0], state[1], state[2], frame)
+    return words.reshape(len(states), -1)[:, :count]
 
 
 def gaussians(words: Words) -> Singles:
@@ -40,7 +54,7 @@ def gaussians(words: Words) -> Singles:
 
 def von_mises(words: Words, kappa: float) -> Singles:
     """Uniform words (frames, n) to angles (frames, 2·n), in radians, of concentration `kappa`."""
-    values = gaussians(words).reshape(len(words), 2 * words.shape[1])
+    values = gaussians(words).reshape(len(words), -1)
     _match_quantiles(values.ravel(), _quantiles(kappa))
     return values
 
@@ -93,6 +107,17 @@ def _logarithm(x: Any) -> Any:
     mantissa = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32)
     ratio = (mantissa - _f32(1)) / (mantissa + _f32(1))
     return _f32(exponent) * _f32(math.log(2)) + _f32(2) * ratio * _series(_ATANH, ratio)
+
+
+@kernel
+def _sfc64(a: Words, b: Words, c: Words, words: Words) -> None:
+    for counter in range(len(words)):
+        for lane in range(len(a)):
+            word = a[lane] + b[lane] + np.uint64(counter)
+            a[lane] = b[lane] ^ (b[lane] >> np.uint64(11))
+            b[lane] = c[lane] + (c[lane] << np.uint64(3))
+            c[lane] = ((c[lane] << np.uint64(24)) | (c[lane] >> np.uint64(40))) + word
+            words[counter, lane] = word
 
 
 @kernel

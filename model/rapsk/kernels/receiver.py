@@ -45,12 +45,12 @@ def receive(
     # Everything up to the final labels is in the decoder's word order.
     pairs = np.require(iq, np.int16, ["C", "W"]).view(np.int32).reshape(-1, SYMBOLS)
     radial, angular = positions(profile, to_words(pairs, lanes).view(np.int16))
-    labels = np.zeros_like(radial)
+    labels, indices = np.zeros_like(radial), np.empty(SYMBOLS, np.uint32)
     iterations = np.zeros((len(labels), profile.label_bits), np.int64)
     converged = np.ones(iterations.shape, bool)
     for level, table in _tables(profile, int(settings.noise), int(settings.kappa)):
         values = np.empty(labels.shape, table.values.dtype)
-        _look_up(table, radial if level.radial else angular, labels, values)
+        _look_up(table, radial if level.radial else angular, labels, indices, values)
         if level.code:
             bits, iterations[:, level.index], converged[:, level.index] = decode_words(
                 level.code, values, profile.decoder, settings.iteration_limit
@@ -106,15 +106,20 @@ def _table(profile: Profile, level: Level, noise: int, kappa: int) -> _Table:
 
 
 @kernel
-def _look_up(table: _Table, position: Labels, labels: Labels, values: NDArray[Any]) -> None:
+def _look_up(
+    table: _Table, position: Labels, labels: Labels, indices: NDArray[np.uint32], out: NDArray[Any]
+) -> None:
     wrap = (1 << table.period_bits) - 1
+    ring_weight, known_shift = np.uint32(1 << table.period_bits), table.known_shift & 15
     for frame in range(len(labels)):
+        # Apart from the look-up, this loop vectorises in 32 bits.
         for symbol in range(SYMBOLS):
-            label = np.int64(labels[frame, symbol])
-            known = (label >> table.known_shift & table.known_mask) << table.fraction
-            ring = (label & table.ring_mask) << table.period_bits
-            index = ring | position[frame, symbol] - known & wrap
-            values[frame, symbol] = table.values[np.uint64(index)]
+            label = labels[frame, symbol]
+            known = (np.uint16(label >> known_shift) & table.known_mask) << (table.fraction & 15)
+            difference = (position[frame, symbol] - known) & wrap
+            indices[symbol] = (label & table.ring_mask) * ring_weight + difference
+        for symbol in range(SYMBOLS):
+            out[frame, symbol] = table.values[indices[symbol]]
 
 
 @kernel

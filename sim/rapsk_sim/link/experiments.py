@@ -151,7 +151,7 @@ class FloatLink(_OverChannel):
             demapper=self.llr,
             ring_gain=self.ring_gain,
         )
-        good = got.crc_ok if profile.framing == "crc32" else got.converged.all(axis=-1)
+        good = got.crc_ok if profile.framing == "crc32" else np.asarray(got.converged.all(axis=-1))
         return self._compare(payload, got.payload, got.iterations, good)
 
 

@@ -29,7 +29,7 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        arrays = {
+        arrays: dict[str, Any] = {
             key: np.concatenate([getattr(part, key) for part in parts])
             for key in parts[0]._arrays()
         }

@@ -43,6 +43,10 @@ class Plan:
     seed: int
     stop: Stop
 
+    def __str__(self) -> str:
+        limits = (f"{n} {key.replace('_', ' ')}" for key, n in asdict(self.stop).items() if n)
+        return f"{self.experiment.title}; seed {self.seed}; each point to {' or '.join(limits)}"
+
     def to_table(self, points: Iterable[Point]) -> dict[str, Any]:
         """The results file's content, which `rapsk ber --json` prints too."""
         return {

@@ -29,7 +29,7 @@ class Source:
 
     def data(self, count: int) -> Bytes:
         words = self._words(_DATA, math.ceil(count / 8))
-        return words.astype("<u8", copy=False).view(np.uint8)[:, :count]
+        return words.astype("<u8").view(np.uint8)[:, :count]
 
     def white(self, count: int = SYMBOLS) -> Singles:
         """Standard Gaussians, (frames, 2, count)."""
@@ -52,9 +52,10 @@ class Source:
         return samples * np.exp(1j * angles) + sigma * (white[:, 0] + 1j * white[:, 1])
 
     def _words(self, stream: int, count: int) -> Words:
-        generator = np.random.PCG64DXSM(np.random.SeedSequence(self.seed, spawn_key=(stream,)))
-        generator.advance(self.frames.start * count)
-        return generator.random_raw((len(self.frames), count))
+        """PCG64 can jump to any frame. There it seeds generators that are much faster."""
+        seeder = np.random.PCG64DXSM(np.random.SeedSequence(self.seed, spawn_key=(stream,)))
+        seeder.advance(self.frames.start * math.prod(noise.STATE_SHAPE))
+        return noise.random_words(seeder.random_raw((len(self.frames), *noise.STATE_SHAPE)), count)
 
 
 @functools.lru_cache(maxsize=2)

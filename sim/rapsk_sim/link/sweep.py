@@ -60,6 +60,7 @@ class Sweep:
         self._plan, self._workers, self._results = plan, workers, results
         self._points = {point.db: point for point in earlier}
         self._saved_at = time.monotonic()
+        self.earlier_frames = sum(point.frames for point in self._points.values())
 
     def run(self, db: float, progress: Progress | None = None) -> Point:
         db, stop = require_number(self._plan.experiment.axis, db, *SNR_RANGE_DB), self._plan.stop
@@ -91,7 +92,7 @@ class Sweep:
         return point
 
     def save(self) -> None:
-        if self._results:
+        if self._results and self._points:
             self._plan.save(self._results, self._points.values())
         self._saved_at = time.monotonic()
 

@@ -12,12 +12,15 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from rapsk.errors import RapskError, require_extra, require_integer
 from rapsk_sim.link.experiments import Experiment
 from rapsk_sim.link.points import Outcomes
 from rapsk_sim.link.source import Source
 
 BATCH_FRAMES = 8  # their samples stay in the cache
+_HEAP_BYTES = 30 << 20
 _MOST_JOBS = 1024
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 120
 
@@ -39,6 +42,8 @@ class Task:
 def simulate(task: Task) -> Outcomes:
     if task.release != release():
         raise RapskError(f"a worker has rapsk {release()}, not {task.release}: install the same")
+    # Having freed a block this large, glibc keeps a batch's arrays and does not map them anew.
+    np.empty(_HEAP_BYTES, np.uint8)
     starts = range(0, len(task.frames), BATCH_FRAMES)
     sources = (Source(task.seed, task.frames[start : start + BATCH_FRAMES]) for start in starts)
     return Outcomes.joined([task.experiment.run(task.db, source) for source in sources])
@@ -73,6 +78,7 @@ def _run_now(task: Task) -> Future[Outcomes]:
 @contextmanager
 def _processes(jobs: int) -> Iterator[Workers]:
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _serve_parent)
+    compiled = False
 
     def submit(task: Task) -> Future[Outcomes]:
         # This process compiles the kernels with the first task; the others then load them.
@@ -82,7 +88,6 @@ def _processes(jobs: int) -> Iterator[Workers]:
         compiled = True
         return _run_now(task)
 
-    compiled = False
     try:
         yield Workers(submit, lambda: 2 * jobs)
     except BrokenExecutor:

@@ -1,0 +1,160 @@
+"""`rapsk ber`: error rates by simulation."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from rapsk.errors import RapskError
+from rapsk_cli.console import note, progress
+from rapsk_cli.options import Json, Kappa, Seed
+
+if TYPE_CHECKING:
+    from rapsk_sim.link.points import Point
+    from rapsk_sim.link.results import Stop
+    from rapsk_sim.link.sweep import Sweep
+
+_GRID = "DB|FROM:TO:STEP"
+_DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 10_000, 100
+
+# An option, and those that would have no effect beside it.
+_CLASHES = {
+    "--ldpc": ("--snr", "--kappa", "--phase-mask", "--llr", "--uncoded", "--qam"),
+    "--uncoded": ("--float", "--llr"),
+    "--qam": ("--float", "--llr"),
+    "--kappa": ("--phase-mask",),
+    "--jobs": ("--scheduler",),
+}
+
+
+def ber(
+    profile: Annotated[
+        str | None,
+        Argument(
+            metavar="PROFILE",
+            help="A built-in profile's name, or a TOML file. With --ldpc, its decoder is used.",
+        ),
+    ] = None,
+    snr: Annotated[
+        str | None, Option(metavar=_GRID, help="Es/N0 in dB; by default the profile's.")
+    ] = None,
+    kappa: Kappa = None,
+    phase_mask: Annotated[
+        Path | None, Option(metavar="FILE", help="Phase noise with this spectrum, not --kappa.")
+    ] = None,
+    floating: Annotated[
+        bool, Option("--float", help="The floating-point reference, not the bit-true model.")
+    ] = False,
+    llr: Annotated[
+        str | None, Option(metavar="paper|clamped|exact", help="The reference's LLR; sets --float.")
+    ] = None,
+    uncoded: Annotated[
+        bool, Option("--uncoded", help="Symbol errors of the constellation, with no codes.")
+    ] = False,
+    qam: Annotated[
+        bool, Option("--qam", help="Symbol errors of square QAM of the same size.")
+    ] = False,
+    ldpc: Annotated[
+        str | None, Option(metavar="RATE", help="One LDPC code alone, on BPSK, at --ebn0.")
+    ] = None,
+    ebn0: Annotated[str | None, Option(metavar=_GRID, help="Eb/N0 in dB, for --ldpc.")] = None,
+    frames: Annotated[
+        int | None, Option(metavar="F", min=1, help="End a point after F frames.")
+    ] = None,
+    frame_errors: Annotated[
+        int | None,
+        Option(
+            metavar="E",
+            min=1,
+            help="End a point after E frame errors. With neither count: "
+            f"{_DEFAULT_FRAME_ERRORS} errors or {_DEFAULT_FRAMES} frames.",
+        ),
+    ] = None,
+    seed: Seed = 0,
+    jobs: Annotated[
+        int | None, Option(metavar="J", min=0, help="Use J local processes; 0 is one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+    ] = None,
+    outputs: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write .json, .csv, .png or .svg; may be repeated. A .json file is resumed.",
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Count frame and bit errors over a range of SNR."""
+    from rapsk.builtin import DEFAULT_PROFILE
+    from rapsk.profile_file import load_profile, profile_inputs
+    from rapsk.reference.phase_mask import load_mask
+    from rapsk_sim.link import experiments, table
+    from rapsk_sim.link.grid import parse_grid
+    from rapsk_sim.link.reports import Reports
+    from rapsk_sim.link.results import Plan, Stop
+    from rapsk_sim.link.sweep import open_sweep
+
+    _refuse_clashes(
+        {"--snr": snr, "--kappa": kappa, "--phase-mask": phase_mask, "--llr": llr, "--ldpc": ldpc}
+        | {"--float": floating, "--uncoded": uncoded, "--qam": qam}
+        | {"--jobs": jobs, "--scheduler": scheduler}
+    )
+    if (ldpc is None) != (ebn0 is None):
+        raise RapskError("--ldpc and --ebn0 go together; a profile's link takes --snr")
+    name = DEFAULT_PROFILE if profile is None else profile
+    chosen, mask = load_profile(name), load_mask(phase_mask) if phase_mask else None
+    experiment: experiments.Experiment
+    if ldpc is not None:
+        experiment = experiments.LdpcAlone(ldpc, floating, chosen.decoder)
+    elif uncoded or qam:
+        experiment = experiments.Uncoded(chosen, qam, kappa=kappa, mask=mask)
+    elif floating or llr is not None:
+        experiment = experiments.FloatLink(chosen, llr and llr.lower(), kappa=kappa, mask=mask)
+    else:
+        experiment = experiments.BitTrueLink(chosen, kappa=kappa, mask=mask)
+    key, text = ("--snr", snr) if ebn0 is None else ("--ebn0", ebn0)
+    grid = [chosen.snr_db] if text is None else parse_grid(key, text)
+    if frames is None and frame_errors is None:
+        frames, frame_errors = _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS
+    plan = Plan(experiment, seed, Stop(frames, frame_errors))
+    reports = Reports(outputs or [], [*profile_inputs(name), *filter(None, [phase_mask])])
+
+    points: list[Point] = []
+    with open_sweep(plan, 1 if jobs is None else jobs, scheduler, reports.results) as sweep:
+        if sweep.earlier_frames:
+            note(f"resuming from {sweep.earlier_frames} frames in {reports.results}")
+        for db in grid:
+            points.append(_run_point(sweep, db, plan.stop))
+            if not as_json:
+                if len(points) == 1:
+                    print(plan, table.heading(points[0], experiment.axis), sep="\n")
+                print(table.row(points[-1]), flush=True)
+    for line in [json.dumps(plan.to_table(points), indent=2)] if as_json else table.notes(points):
+        print(line)
+    reports.write(plan, points)
+
+
+def _refuse_clashes(values: dict[str, object]) -> None:
+    given = {key for key, value in values.items() if value is not None and value is not False}
+    for option, others in _CLASHES.items():
+        for other in others:
+            if {option, other} <= given:
+                raise RapskError(f"{other} does not go with {option}")
+
+
+def _run_point(sweep: "Sweep", db: float, stop: "Stop") -> "Point":
+    unit, shown = "frames" if stop.frames else "frame errors", 0
+    with progress(f"{db:g} dB, {unit}", stop.frames or stop.frame_errors) as advance:
+
+        def show(point: "Point") -> None:
+            nonlocal shown
+            done = point.frames if stop.frames else point.frame_errors
+            advance(done - shown)
+            shown = done
+
+        return sweep.run(db, show)
