@@ -56,8 +56,9 @@ for _module in pkgutil.iter_modules(commands.__path__):
 def run() -> None:
     """Run the command in `sys.argv`, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A file name or a κ that the terminal's encoding lacks must not cost the result.
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Redirected results are UTF-8 in any locale; a terminal escapes what it cannot show.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     with stop_signals() as received:
         try:
             status = _invoke(sys.argv[1:] or ["--help"])

@@ -116,7 +116,7 @@ def _value(key: str, value: Any) -> Any:
     if UNDECODABLE in repr(value):
         raise RapskError(f"{key} has a character in an unknown code page: save the file as UTF-8")
     if key == "name":
-        return value.strip() if isinstance(value, str) else value
+        return value.replace("\N{NO-BREAK SPACE}", " ") if isinstance(value, str) else value
     if key == "decoder" and isinstance(value, Mapping):
         # TOML puts every line below a [decoder] heading into that table.
         _check_placement(value, _KEYS, "above [decoder]")

@@ -54,6 +54,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        if place and UNDECODABLE in line:
+            raise RapskError(f"line {place[1]} is in an unknown code page: save as UTF-8") from None
         raise RapskError(f"not valid TOML: {error}" + (f": {line[:80]}" if line else "")) from None
 
 

@@ -38,7 +38,7 @@ def capture_figure(profile: Profile, capture: Capture, calibration: Calibration)
     figure.suptitle("".join(filter(str.isprintable, title)), parse_math=False)
     ideal = {"color": "tab:red", "linestyle": "", "marker": "."}
     cloud = {"color": "tab:blue", "linestyle": "", "marker": ".", "markeredgewidth": 0}
-    shade = {"markersize": 2, "alpha": min(1, max(0.08, 8000 / samples.size)), "rasterized": True}
+    shade = {"markersize": 2, "alpha": min(1, max(0.1, 20000 / samples.size)), "rasterized": True}
 
     points = constellation.points(*np.indices((profile.rings, profile.phases))).ravel()
     plane.plot(samples.real, samples.imag, **cloud, **shade)

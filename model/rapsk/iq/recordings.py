@@ -99,8 +99,9 @@ def _read_metadata(path: Path) -> dict[str, Any]:
         raise RapskError("its metadata has no 'global' object")
     fields = metadata["global"]
     part_type(fields.get("core:datatype"))
-    if fields.get("core:num_channels", 1) != 1:
-        raise RapskError(f"holds {fields['core:num_channels']!r} channels: save the one to read")
+    channels = require_integer("core:num_channels", fields.get("core:num_channels", 1), 1, 2**53)
+    if channels > 1:
+        raise RapskError(f"holds {channels} channels: save the one to read")
     if fields.get(VERSION_KEY, FORMAT_VERSION) != FORMAT_VERSION:
         raise RapskError(
             f"{VERSION_KEY} = {fields[VERSION_KEY]!r}: this rapsk reads version {FORMAT_VERSION}"

@@ -42,18 +42,21 @@ def fit_rings(
         return None
     magnitudes = magnitudes[magnitudes > 0]
     picks = ((np.arange(_QUANTILES) + 0.5) * magnitudes.size / _QUANTILES).astype(int)
-    rings = _Rings(profile, np.minimum(magnitudes[picks], 100 * typical) / typical)
+    magnitudes = np.minimum(magnitudes[picks], 100 * typical) / typical
+    even, uneven = (_Rings(profile, magnitudes, passes) for passes in (0, _WEIGHT_PASSES))
+    scrambled = profile.framing != "none"
     if gain is not None:
-        log_gain = math.log(gain) + math.log(typical)
-        return RingFit(gain, _snr_db(rings.best_noise(min(max(log_gain, -30), 30))))
-    starts = [rings.gain_by_moments()]
-    if profile.framing == "none":
-        # Unscrambled data may sit on few rings, and padding on the innermost alone. If several
-        # readings fit, the file's own scale is the likeliest, then the padding.
-        innermost = math.log(profile.r0 / rings.magnitudes[_QUANTILES // 4])
+        log_gain = min(max(math.log(gain) + math.log(typical), -30), 30)
+        return RingFit(gain, _snr_db((even if scrambled else uneven).best_noise(log_gain)))
+    by_moments = even.gain_by_moments()
+    fits = [even.refine(by_moments)]
+    if not scrambled:
+        # Such data may sit on few rings, and padding on the innermost alone. If several readings
+        # fit, even use of the rings is the likeliest, then the file's own scale, then padding.
+        innermost = math.log(profile.r0 / magnitudes[_QUANTILES // 4])
         nominal = math.log(nominal_gain * typical)
-        starts = [*([nominal] if abs(nominal) < 5 else []), innermost, *starts]
-    fits = [rings.refine(start) for start in starts]
+        starts = [*([nominal] if abs(nominal) < 1 else []), innermost, by_moments]
+        fits += map(uneven.refine, starts)
     best = max(likelihood for likelihood, _, _ in fits)
     _, log_gain, log_sigma = next(fit for fit in fits if fit[0] > best - _TIE)
     return RingFit(math.exp(log_gain) / typical, _snr_db(log_sigma))
@@ -68,19 +71,22 @@ def _snr_db(log_sigma: float) -> float:
 
 
 class _Rings:
-    """The likelihood of a set of magnitudes, in the logarithms of gain and σ."""
+    """The likelihood of a set of magnitudes, in the logarithms of gain and σ.
 
-    def __init__(self, profile: Profile, magnitudes: Floats) -> None:
-        self.magnitudes = magnitudes
+    Each of `passes` moves the rings' probabilities from even towards what the magnitudes show.
+    """
+
+    def __init__(self, profile: Profile, magnitudes: Floats, passes: int) -> None:
+        self._magnitudes = magnitudes
         self._radii = profile.constellation.radii
-        self._even = profile.framing != "none"
+        self._passes = passes
         # The change of gain that moves the outer ring by a quarter of the spacing.
         self._step = (profile.constellation.spacing or 0.4) / self._radii[-1] / 4
 
     def likelihood(self, log_gain: float, log_sigma: float) -> float:
         """The mean over the magnitudes."""
         variance = math.exp(2 * _in_range(log_sigma))
-        scaled = math.exp(log_gain) * self.magnitudes
+        scaled = math.exp(log_gain) * self._magnitudes
         exponents = (scaled[:, None] - self._radii) ** 2 / (2 * variance)
         sample, ring = np.nonzero(exponents < 30)
         densities = np.zeros(exponents.shape)
@@ -92,14 +98,14 @@ class _Rings:
         )
         densities *= math.exp(log_gain)
         weights = np.full(self._radii.size, 1 / self._radii.size)
-        for _ in range(0 if self._even else _WEIGHT_PASSES):
+        for _ in range(self._passes):
             shares = densities * weights / (densities @ weights + _OUTLIERS)[:, None]
             weights = shares.mean(axis=0)
         return float(np.log(densities @ weights + _OUTLIERS).mean())
 
     def gain_by_moments(self) -> float:
         """Within a ring or so: the data do not fill all rings quite evenly."""
-        near = self.magnitudes[self.magnitudes < 4]
+        near = self._magnitudes[self._magnitudes < 4]
         start = math.log(self._radii.mean() / near.mean())
         reach = 2 + self._radii.size // 4
         gains = start + self._step * np.arange(-reach, reach + 1)

@@ -16,6 +16,7 @@ from rapsk.text_files import open_text
 _Line = tuple[int, str]  # its number, and its text
 _HEAD_LINES = 400
 _LINES_AT_ONCE = 4096
+_ENDS_IN_ZERO = re.compile(r"[\s,;]0$")
 _WIDEST_TABLE = 64  # longer rows are themselves runs of samples
 # Blank, only separators, or a comment. A spreadsheet's #N/A or #DIV/0! is a lost sample.
 _NO_CONTENT = re.compile(r"""[\s,;|"\ufeff\x1a]*($|%|//|#(?!N/A|[A-Z/0]+[!?]|##+\s*[,;\t]))""")
@@ -24,9 +25,15 @@ _NO_CONTENT = re.compile(r"""[\s,;|"\ufeff\x1a]*($|%|//|#(?!N/A|[A-Z/0]+[!?]|##+
 def text_source(path: Path, scratch: Path, progress: Callable[[int], None] | None) -> Source:
     """Converts the text into a raw file in `scratch`."""
     with open_text(path) as file:
+        # Leading silence does not show how numbers are written.
+        telling = (
+            text[:1000] for _, text in _content(file) if not _ENDS_IN_ZERO.search(text[-40:])
+        )
+        examples = list(itertools.islice(telling, _HEAD_LINES))
+        file.seek(0)
         lines = _content(file)
         head = list(itertools.islice(lines, _HEAD_LINES))
-        notation = find_notation([text[:1000] for _, text in head])
+        notation = find_notation(examples + [text[:1000] for _, text in head[-20:]])
         if len(notation.cells(head[-1][1])) > _WIDEST_TABLE:
             parts = split_array(_matrix(itertools.chain(head, lines), notation))
             return Source(lambda: parts)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from rapsk.iq.sources import I_NAMES, Q_NAMES
 
 # Of two that fit equally well the earlier wins, so a comma is a decimal mark wherever it can be.
 _SEPARATORS = (";", "\t", "|", ", ", None, ",")
-_PLAIN = str.maketrans("−–", "--", "\"'()[]\N{BYTE ORDER MARK}\x1a")
+_PLAIN = str.maketrans("−–", "--", "'[]\N{BYTE ORDER MARK}\x1a")
 _SIGN_GAPS = re.compile(r"\s*([+-])\s*")
 _SPACED_GROUPS = re.compile(r"(?<=\d)[\s’](?=\d{3}(?!\d))")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,])\d{3})+")
+_NO_LABEL = re.compile(r"(?i)^(n/?a|null|none)$|\s-?[\d.,]+$")
 _POLAR_NAMES = ("mag", "magnitude", "abs", "angle", "db", "deg", "degrees", "rad")
 _FEWEST_TO_TELL_A_COUNTER = 20
 
@@ -27,32 +29,39 @@ class Notation:
     decimal_comma: bool = False
 
     def cells(self, line: str) -> list[str]:
+        line = unicodedata.normalize("NFKC", line).translate(_PLAIN)
         if self.separator == "," and '"' in line:  # a quoted cell may hold a decimal comma
             pieces = line.split('"')
             pieces[::2] = [piece.replace(",", "\0") for piece in pieces[::2]]
-            cells = "".join(pieces).translate(_PLAIN).split("\0")
+            cells = "".join(pieces).split("\0")
         else:
-            cells = line.translate(_PLAIN).split(self.separator)
+            cells = line.replace('"', "").split(self.separator)
         while cells and not cells[-1].strip():
             cells.pop()
         return cells
 
     def number(self, cell: str) -> float | complex | None:
         """The cell's value: complex only if it is written so."""
+        cell = cell.strip()
+        if "(" in cell or ")" in cell:
+            value = self.number(cell.replace("(", "").replace(")", ""))
+            # A spreadsheet brackets negative numbers; other programs, pairs and complex values.
+            negative = isinstance(value, float) and cell[0] + cell[-1] == "()"
+            return -abs(value or 0.0) if negative else value
         group, mark = ".," if self.decimal_comma else ",."
         if group in cell:
-            if not re.fullmatch(rf"\s*[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?\s*", cell):
+            if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?", cell):
                 return None
             cell = cell.replace(group, "")
         cell = cell.replace(",", ".")
         try:
             return float(cell)
         except ValueError:
-            cell = _SPACED_GROUPS.sub("", _SIGN_GAPS.sub(r"\1", cell)).strip().lower()
+            cell = _SPACED_GROUPS.sub("", _SIGN_GAPS.sub(r"\1", cell)).lower().removesuffix(";")
         try:
             if cell.endswith(("i", "j")) and len(cell) > 1:
                 return complex(cell[:-1].removesuffix("*").replace("+-", "-") + "j")
-            return float(cell.replace("d", "e").removesuffix(",").removesuffix(";"))  # Fortran's D
+            return float(cell.replace("d", "e"))  # Fortran's exponent
         except ValueError:
             return None
 
@@ -97,10 +106,14 @@ def find_layout(lines: Sequence[str], notation: Notation) -> Layout:
     first = next(n for n, row in enumerate(rows) if _numeric_columns(row) == numeric)
     data = [row for row in rows[first:] if _numeric_columns(row) == numeric]
     width = max(map(len, data))
+    above = [notation.cells(line) for line in lines[:first]]
     # A damaged first sample must not pass for a title: every frame would begin one sample late.
-    while first and _is_damaged_row(rows[first - 1], numeric):
+    while first and _numeric_columns(rows[first - 1]):
+        headed = _named_columns(above[: first - 1][-1:], width, numeric)
+        if not headed and _is_setting(above[first - 1], width):
+            break
         first -= 1
-    headers = [notation.cells(line) for line in lines[max(0, first - 3) : first]]
+    headers = above[:first][-3:]
     columns = _named_columns(headers, width, numeric) or _varying_columns(data, numeric, headers)
     return Layout(notation, first, width, columns)
 
@@ -113,8 +126,12 @@ def _numeric_columns(row: Sequence[float | complex | None]) -> tuple[int, ...]:
     return tuple(column for column, value in enumerate(row) if value is not None)
 
 
-def _is_damaged_row(row: Sequence[float | complex | None], numeric: tuple[int, ...]) -> bool:
-    return len(row) == numeric[-1] + 1 and row[numeric[0]] is not None
+def _is_setting(cells: list[str], width: int) -> bool:
+    """Whether a line with a number in it is such as instruments write above their samples."""
+    label = cells[0].strip()
+    if len(cells) == 1:
+        return label.isdigit()  # the count of samples
+    return len(cells) != width or (label[:1].isalpha() and not _NO_LABEL.search(label))
 
 
 def _words(cell: str) -> set[str]:

@@ -1,0 +1,81 @@
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+RAPSK = (sys.executable, "-c", "from rapsk_cli.main import run; run()")
+CHANNEL = (*RAPSK, "channel", "in.cf32", "--snr", "20", "-o", "out.csv")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["demodulat"], "demodulate"),
+        (["info", "--jsno"], "--json"),
+        (["info", "a", "b"], "extra argument"),
+        (["modulate", "rapsk256", "x"], "Missing option '--output'"),
+        (["channel", "x", "-o", "y", "--snr", "loud"], "'--snr'"),
+        (["channel", "x", "-o", "y", "--snr", "9", "--skip", "-1"], "'--skip'"),
+        (["channel", "x", "-o"], "requires an argument"),
+        (["info", "two\nlines\x1b.toml"], "two lines\\x1b.toml"),
+    ],
+)
+def test_usage_errors_are_one_line(cli, arguments, message):
+    outcome = cli(*arguments)
+    assert (outcome.code, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert message in outcome.err
+
+
+def test_help_imports_nothing_heavy():
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", *RAPSK[1:], "--help"], capture_output=True, text=True
+    )
+    imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    assert "demodulate" in run.stdout
+    assert "typer" in imported
+    assert not imported & {"numpy", "rich", "amaranth"}
+
+
+def test_a_closed_pipe_is_quiet():
+    reading, writing = os.pipe()
+    os.close(reading)
+    run = subprocess.run([*RAPSK, "--version"], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (run.returncode, run.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_no_output(tmp_path, number):
+    with (tmp_path / "in.cf32").open("wb") as file:
+        file.truncate(10**9)  # sparse, and far more than is read before the signal
+
+    def as_in_a_terminal():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        CHANNEL, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=as_in_a_terminal
+    ) as run:
+        while run.poll() is None and not list(tmp_path.glob(".*/out.csv")):
+            time.sleep(0.02)
+        run.send_signal(number)
+        assert run.stderr.read().splitlines()[-1:] == [b"rapsk: interrupted"]
+    assert run.returncode == 128 + number
+    assert [path.name for path in tmp_path.iterdir()] == ["in.cf32"]
+
+
+def test_running_out_of_room_keeps_the_old_output(tmp_path):
+    np.ones(50000, "<c8").tofile(tmp_path / "in.cf32")
+    (tmp_path / "out.csv").write_text("old")
+
+    def little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500000, 500000))
+
+    run = subprocess.run(CHANNEL, cwd=tmp_path, capture_output=True, preexec_fn=little_room)
+    assert (run.returncode, run.stderr) == (2, b"rapsk: cannot write out.csv: File too large\n")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.cf32", "out.csv"]
+    assert (tmp_path / "out.csv").read_text() == "old"
