@@ -33,7 +33,8 @@ class Framer(wiring.Component):
         o = stream.Signature(self.o.p.shape()).create()
         appending = Signal()
         taken, sent = payload.valid & payload.ready, o.valid & o.ready
-        check = crc32(m, payload.p.data, taken, payload.p.first & ~appending)
+        starting = payload.valid & payload.p.first & ~appending
+        check = crc32(m, payload.p.data, taken, starting)
         appended = Counter(m, CRC_BYTES, appending & o.ready, "appended")
         plain = Mux(appending, check.crc.word_select(appended.value, 8), payload.p.data)
         m.d.comb += [

@@ -9,8 +9,8 @@ from amaranth.sim import Simulator
 def run_streams():
     """Runs a component in Amaranth's simulator until each output has given its count of beats.
 
-    `inputs` maps a stream's name to its beats, as dicts. Each stream idles in a share `stall` of
-    the clocks. Returns each output's beats as (clock, payload).
+    `inputs` maps a stream's name to its beats, as dicts; None is an idle clock. Each stream also
+    idles in a share `stall` of the clocks. Returns each output's beats as (clock, payload).
     """
 
     def run(dut, inputs, counts, stall=0.0, limit=200_000):
@@ -20,9 +20,12 @@ def run_streams():
         def source(port, beats):
             async def drive(ctx):
                 for beat in beats:
+                    ctx.set(port.valid, 0)
                     while rng.random() < stall:
-                        ctx.set(port.valid, 0)
                         await ctx.tick()
+                    if beat is None:
+                        await ctx.tick()
+                        continue
                     ctx.set(port.p, beat)
                     ctx.set(port.valid, 1)
                     while not (await ctx.tick().sample(port.ready))[-1]:

@@ -71,6 +71,13 @@ def test_framer(run_streams, kind, stall):
         assert [clock - framer.latency for clock, _ in got] == list(range(expected.size))
 
 
+def test_framer_keeps_its_crc_through_a_gap_after_the_first_byte(run_streams):
+    beats = [{"data": 1}, None, None, None, {"data": 2, "last": 1}]
+    expected = framing.frame(SMALL, framing.split_payload(SMALL, bytes([1, 2])))
+    got = run_streams(Framer(SMALL), {"i": beats}, {"o": expected.size})["o"]
+    assert field(got, "data") == expected.ravel().tolist()
+
+
 @pytest.mark.parametrize(("kind", "stall"), [("crc32", 0), ("crc32", 0.3), ("none", 0)])
 def test_deframer(run_streams, kind, stall):
     profile = replace(SMALL, framing=kind)
