@@ -1,11 +1,12 @@
 """Rows in, labels out: the transmitter's corner turn."""
 
 from amaranth import Cat, Module
-from amaranth.lib import memory, stream, wiring
+from amaranth.lib import stream, wiring
 
 from rapsk.profile import SYMBOLS, Profile
 from rapsk_hdl.buffers import DoubleBuffer
 from rapsk_hdl.counter import Counter
+from rapsk_hdl.memories import Ram
 from rapsk_hdl.pipeline import Pipeline, delayed_flag, register
 from rapsk_hdl.streams import block_members
 
@@ -41,16 +42,9 @@ class FrameStore(wiring.Component):
         ]
 
         for level in range(self._levels):
-            store = memory.Memory(shape=8, depth=1 << len(write_address), init=[])
-            m.submodules[f"row_{level}"] = store
-            write, read = store.write_port(), store.read_port()
-            chosen = pipeline.register(read.data).bit_select(bit, 1)
-            m.d.comb += [
-                write.addr.eq(write_address),
-                write.data.eq(write_data),
-                write.en.eq(delayed_flag(m, taken & (row.value == level), 1)),
-                read.addr.eq(Cat(symbol.value[3:], halves.read_half)),
-                read.en.eq(pipeline.advance),
-                self.o.p.label[level].eq(pipeline.register(chosen)),
-            ]
+            store = Ram(m, f"row_{level}", 8, 1 << len(write_address))
+            store.write(write_address, write_data, delayed_flag(m, taken & (row.value == level), 1))
+            byte = store.read(Cat(symbol.value[3:], halves.read_half), pipeline.advance)
+            chosen = pipeline.register(byte).bit_select(bit, 1)
+            m.d.comb += self.o.p.label[level].eq(pipeline.register(chosen))
         return m

@@ -9,15 +9,14 @@ from rapsk import ldpc
 from rapsk.profile import Profile
 from rapsk_hdl.buffers import SkidBuffer, buffered, forward
 from rapsk_hdl.counter import Counter
-from rapsk_hdl.encoder.lookup import by_code
 from rapsk_hdl.encoder.parity import ParityBytes
-from rapsk_hdl.encoder.program import GROUP_BYTES
+from rapsk_hdl.encoder.program import GROUP_BYTES, ROW_GROUPS, information_groups
 from rapsk_hdl.encoder.sums import CheckSums
+from rapsk_hdl.memories import look_up
 from rapsk_hdl.pipeline import delayed_flag, register
 from rapsk_hdl.streams import block_members
 
 ALL_CODES = tuple(map(ldpc.code, ldpc.RATES))
-ROW_GROUPS = ldpc.LENGTH // ldpc.GROUP
 
 
 class RowEncoder(wiring.Component):
@@ -38,12 +37,12 @@ class RowEncoder(wiring.Component):
         started = settings.valid & settings.ready
         code = register(m, settings.p.code, started, "code")
         position = Counter(m, GROUP_BYTES, i.valid & i.ready, "position")
-        group = Signal(range(ROW_GROUPS + 1))
-        final = by_code(m, code, self._codes, lambda c: len(c.addresses) - 1, ROW_GROUPS - 1)
-        last_group = register(m, group == final, name="last_group")
-        coded = by_code(m, code, self._codes, lambda _: 1).any()
+        groups = information_groups(self._codes)
+        group = Signal(range(ROW_GROUPS + 1))  # counted from 1
+        last_group = register(m, group == look_up(m, groups, code), name="last_group")
+        coded = look_up(m, (count < ROW_GROUPS for count in groups), code)
         with m.If(started):
-            m.d.sync += group.eq(0)
+            m.d.sync += group.eq(1)
         with m.If(position.wraps):
             m.d.sync += group.eq(group + 1)
 

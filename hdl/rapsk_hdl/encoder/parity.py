@@ -5,16 +5,17 @@ columns, that is the totals of the columns before s, plus column s down to group
 register first gathers the columns' totals, and then holds the parity group last sent.
 """
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks import CODE_INDEX
-from rapsk.ldpc import GROUP, Code
+from rapsk.ldpc import Code
 from rapsk_hdl.counter import Counter
-from rapsk_hdl.encoder.lookup import by_code
+from rapsk_hdl.encoder.group import Group
 from rapsk_hdl.encoder.program import GROUP_BYTES, program
 from rapsk_hdl.encoder.sums import READ_LATENCY, sums_signature
+from rapsk_hdl.memories import by_code
 from rapsk_hdl.pipeline import delayed_flag, register
 
 
@@ -39,7 +40,7 @@ class ParityBytes(wiring.Component):
         position = Counter(m, GROUP_BYTES, sent, "position")
         group = Signal(range(max(code.q for code in self._codes)))
         first_group = Signal()
-        last_group = register(m, group == by_code(m, self.code, self._codes, lambda c: c.q - 1))
+        last_group = register(m, group == by_code(m, self.code, {c: c.q - 1 for c in self._codes}))
         m.d.comb += o.p.last.eq(position.last & last_group)
 
         begin = delayed_flag(m, sums.done, 1 + READ_LATENCY + self._parts)
@@ -49,22 +50,31 @@ class ParityBytes(wiring.Component):
             m.d.sync += [o.valid.eq(~last_group), group.eq(group + 1), first_group.eq(0)]
 
         staged = self._stage(m, sums.done | begin | (position.wraps & ~last_group))
-        current = Signal(GROUP, reset_less=True)
+        current = Group(self._parts, "current")
         with m.If(sent | begin):
-            m.d.sync += current.eq(Mux(position.last | ~o.valid, staged, current[8:]))
-
-        running = Signal(GROUP, reset_less=True)
-        carry = Signal(reset_less=True)
-        before = Cat(carry ^ running[:column].xor() for column in range(8))
-        parity = Mux(first_group, before, running[:8]) ^ current[:8]
-        m.d.comb += o.p.data.eq(parity[::-1])
-        with m.If(self.start):
-            m.d.sync += [running.eq(0), carry.eq(0)]
-        with m.Elif(sent | sums.term_valid):
-            totals = self._shifted_in(running, running[:: self._parts] ^ sums.term)
-            m.d.sync += running.eq(Mux(sums.term_valid, totals, Cat(running[8:], parity)))
-            m.d.sync += carry.eq(~sums.term_valid & (carry ^ running[:8].xor()))
+            rest = current.after_byte(Const(0, 8))
+            m.d.sync += current.bits.eq(Mux(position.last | ~o.valid, staged, rest))
+        m.d.comb += o.p.data.eq(self._accumulate(m, current.first_byte, first_group, sent)[::-1])
         return m
+
+    def _accumulate(self, m: Module, sums: Value, first_group: Value, sent: Value) -> Signal:
+        """The parity byte for a byte of `sums`, both with their first bit lowest."""
+        term, totalling = self.sums.term, self.sums.term_valid
+        running = Group(self._parts, "running")
+        carry = Signal(reset_less=True)  # the totals of the columns before this byte
+        above, parity = Signal(8), Signal(8)
+        before = Cat(carry ^ above[:column].xor() for column in range(8))
+        m.d.comb += [
+            above.eq(running.first_byte),
+            parity.eq(Mux(first_group, before, above) ^ sums),
+        ]
+        with m.If(self.start):
+            m.d.sync += [running.bits.eq(0), carry.eq(0)]
+        with m.Elif(totalling):
+            m.d.sync += running.bits.eq(running.after_part(running.parts[0] ^ term))
+        with m.Elif(sent):
+            m.d.sync += [running.bits.eq(running.after_byte(parity)), carry.eq(carry ^ above.xor())]
+        return parity
 
     def _stage(self, m: Module, fetch: Value) -> Signal:
         """The next group of sums, whole 1 + `READ_LATENCY` + parts clocks after `fetch`."""
@@ -75,12 +85,7 @@ class ParityBytes(wiring.Component):
             m.d.sync += reading.eq(fetch)
         with m.If(sums.done | reading):
             m.d.sync += sums.address.eq(Mux(sums.done, 0, sums.address + 1))
-        staged = Signal(GROUP, reset_less=True)
+        staged = Group(self._parts, "staged")
         with m.If(delayed_flag(m, reading, READ_LATENCY)):
-            m.d.sync += staged.eq(self._shifted_in(staged, sums.word))
-        return staged
-
-    def _shifted_in(self, group: Value, part: Value) -> Value:
-        """`group` without its first part, and with `part` as its last."""
-        parts = self._parts
-        return Cat(Cat(group[n * parts + 1 : (n + 1) * parts], bit) for n, bit in enumerate(part))
+            m.d.sync += staged.bits.eq(staged.after_part(sums.word))
+        return staged.bits

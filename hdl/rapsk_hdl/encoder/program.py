@@ -8,9 +8,11 @@ c + 2·`parts` … of a group: a rotated part is then another part, rotated.
 import functools
 from dataclasses import dataclass, replace
 
-from rapsk.ldpc import GROUP, Code
+from rapsk.blocks import CODE_INDEX
+from rapsk.ldpc import GROUP, LENGTH, Code
 
 GROUP_BYTES = GROUP // 8
+ROW_GROUPS = LENGTH // GROUP
 # Clocks from reading a word of sums until a read sees its new value.
 UPDATE_CLOCKS = 3
 # With no more steps than this, a group is done before the next can arrive.
@@ -62,6 +64,12 @@ def program(codes: tuple[Code, ...]) -> Program:
         steps += [step for group in _groups(code, parts) for step in group]
         steps[-1] = replace(steps[-1], ends_code=True)
     return Program(parts, tuple(steps), starts)
+
+
+def information_groups(codes: tuple[Code, ...]) -> list[int]:
+    """By code index, how many groups of a row are information: all, for any other index."""
+    groups = {code.index: len(code.addresses) for code in codes}
+    return [groups.get(index, ROW_GROUPS) for index in range(CODE_INDEX.max + 1)]
 
 
 def _groups(code: Code, parts: int) -> list[list[Step]]:

@@ -9,14 +9,14 @@ counts from 0 to g − 1 and round again, a step every q/g bytes.
 import math
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, memory, stream, wiring
+from amaranth.lib import data, stream, wiring
 
 from rapsk.ldpc import LENGTH, Code
 from rapsk.profile import Profile
 from rapsk_hdl.buffers import DoubleBuffer
 from rapsk_hdl.counter import Counter
-from rapsk_hdl.encoder.lookup import by_code
-from rapsk_hdl.encoder.program import GROUP_BYTES
+from rapsk_hdl.encoder.program import GROUP_BYTES, information_groups
+from rapsk_hdl.memories import Ram, by_code, look_up
 from rapsk_hdl.pipeline import Pipeline, delayed_flag, register
 from rapsk_hdl.rotator import Rotator
 from rapsk_hdl.streams import block_members
@@ -68,17 +68,12 @@ class StandardOrder(wiring.Component):
 
         bits = []
         for bank in range(_BANKS):
-            store = memory.Memory(shape=1, depth=2 << len(position.value), init=[])
-            m.submodules[f"bank_{bank}"] = store
-            write, read, item = store.write_port(), store.read_port(), _WRITE(rotator.o[bank])
-            m.d.comb += [
-                write.addr.eq(Cat(item.byte, write_half)),
-                write.data.eq(item.bit),
-                write.en.eq(write_enable),
-                read.addr.eq(Cat(position.value, halves.read_half)),
-                read.en.eq(pipeline.advance),
-            ]
-            bits.append(read.data)
+            store, item = (
+                Ram(m, f"bank_{bank}", 1, 2 << len(position.value)),
+                _WRITE(rotator.o[bank]),
+            )
+            store.write(Cat(item.byte, write_half), item.bit, write_enable)
+            bits.append(store.read(Cat(position.value, halves.read_half), pipeline.advance))
 
         stored = [register(m, code, written.wraps & (halves.write_half == h)) for h in (0, 1)]
         skew = self._skew(m, Mux(halves.read_half, stored[1], stored[0]), step, position)
@@ -96,7 +91,7 @@ class StandardOrder(wiring.Component):
         column = Counter(m, GROUP_BYTES, taken, "column")
         # The places of the first bit of this parity group, and of this byte.
         group_start, place = Signal(range(LENGTH)), Signal(range(LENGTH + 1))
-        stride = by_code(m, code, codes, lambda c: _BANKS * c.q)
+        stride = by_code(m, code, {c: _BANKS * c.q for c in codes})
         with m.If(taken):
             m.d.sync += place.eq(place + Mux(in_parity, stride, _BANKS))
             with m.If(~in_parity):
@@ -109,17 +104,18 @@ class StandardOrder(wiring.Component):
         bits = self.i.p.data[::-1]
         for slot in range(_BANKS):
             lanes = {c: _lane_of_slot(c.q, slot) for c in codes}
-            lane = Mux(in_parity, by_code(m, code, codes, lanes.__getitem__), slot)
-            offset = by_code(m, code, codes, {c: c.q * n for c, n in lanes.items()}.__getitem__)
+            lane = Mux(in_parity, by_code(m, code, lanes), slot)
+            offset = by_code(m, code, {c: c.q * n for c, n in lanes.items()})
             byte = (place + Mux(in_parity, offset, 0))[3:]
             m.d.sync += rotator.i[slot].eq(Cat(bits.bit_select(lane, 1), byte))
         m.d.sync += rotator.amount.eq(-place)
 
     def _skew(self, m: Module, code: Value, step: Value, position: Counter) -> Value:
         in_parity = self._in_parity(m, code, step, position)
-        last_byte = by_code(m, code, self._codes, lambda c: c.q // math.gcd(c.q, _BANKS) - 1)
-        mask = by_code(m, code, self._codes, lambda c: math.gcd(c.q, _BANKS) - 1)
-        byte, skew = Signal.like(last_byte), Signal(range(_BANKS))
+        skews = {c: math.gcd(c.q, _BANKS) for c in self._codes}
+        last_byte = by_code(m, code, {c: c.q // count - 1 for c, count in skews.items()})
+        mask = by_code(m, code, {c: count - 1 for c, count in skews.items()})
+        byte, skew = Signal(len(last_byte)), Signal(range(_BANKS))
         with m.If(~in_parity):
             m.d.sync += byte.eq(0)
         with m.Elif(step):
@@ -130,7 +126,7 @@ class StandardOrder(wiring.Component):
 
     def _in_parity(self, m: Module, code: Value, step: Value, position: Counter) -> Signal:
         in_parity = Signal()
-        last = by_code(m, code, self._codes, lambda c: c.k // _BANKS - 1, _ROW_BYTES - 1)
+        last = look_up(m, (n * GROUP_BYTES - 1 for n in information_groups(self._codes)), code)
         with m.If(step & ((position.value == last) | position.last)):
             m.d.sync += in_parity.eq(~position.last)
         return in_parity

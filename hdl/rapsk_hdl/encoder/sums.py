@@ -2,15 +2,16 @@
 
 from dataclasses import asdict
 
-from amaranth import Array, Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, memory, wiring
+from amaranth import Array, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks import CODE_INDEX
-from rapsk.ldpc import GROUP, Code
+from rapsk.ldpc import Code
 from rapsk_hdl.counter import Counter
-from rapsk_hdl.encoder.lookup import by_code
+from rapsk_hdl.encoder.group import Group
 from rapsk_hdl.encoder.program import GROUP_BYTES, UPDATE_CLOCKS, program
+from rapsk_hdl.memories import Ram, by_code, look_up
 from rapsk_hdl.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.rotator import Rotator
 
@@ -56,7 +57,7 @@ class CheckSums(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        parts, sums = self._program.parts, self.sums
+        sums = self.sums
         group, arrived = self._gather(m)
         busy = Signal()
         step = self._fetch(m, busy)
@@ -66,7 +67,7 @@ class CheckSums(wiring.Component):
             m.d.sync += busy.eq(0)
 
         m.submodules.rotator = rotator = Rotator(self._program.lanes, 1)
-        part = Array(group[part::parts] for part in range(parts))[step.part]
+        part = Array(group.parts)[step.part]
         latency = 1 + rotator.latency
         m.d.comb += [
             rotator.i.eq(register(m, part, name="part")),
@@ -74,31 +75,29 @@ class CheckSums(wiring.Component):
             sums.term.eq(rotator.o),
         ]
 
-        # A whole power of two, so that no address is out of range.
-        store = memory.Memory(shape=len(sums.word), depth=1 << len(sums.address), init=[])
-        m.submodules.store = store
-        read, write = store.read_port(), store.write_port()
+        store = Ram(m, "store", len(sums.word), 1 << len(sums.address))
         address = delayed(m, step.word, latency - READ_LATENCY)
         updating = delayed_flag(m, busy & step.active, latency - READ_LATENCY)
+        stored = store.read(Mux(updating, address, sums.address))
+        updated = sums.term ^ Mux(delayed(m, step.fresh, latency), 0, sums.word)
+        store.write(delayed(m, address, READ_LATENCY), updated, sums.term_valid)
         m.d.comb += [
-            read.addr.eq(Mux(updating, address, sums.address)),
-            sums.word.eq(register(m, read.data, name="word")),
+            sums.word.eq(register(m, stored, name="word")),
             sums.term_valid.eq(delayed_flag(m, updating, READ_LATENCY)),
-            write.addr.eq(delayed(m, address, READ_LATENCY)),
-            write.data.eq(sums.term ^ Mux(delayed(m, step.fresh, latency), 0, sums.word)),
-            write.en.eq(sums.term_valid),
             sums.done.eq(delayed_flag(m, busy & step.ends_code, latency + 1)),
         ]
         return m
 
-    def _gather(self, m: Module) -> tuple[Value, Value]:
-        """The latest whole group, first bit lowest, and a pulse in the clock before it changes."""
-        valid, byte = delayed_flag(m, self.byte_valid, 1), register(m, self.byte)
-        gathered = Signal(GROUP, reset_less=True)
+    def _gather(self, m: Module) -> tuple[Group, Value]:
+        """The latest whole group, and a pulse in the clock before it changes."""
+        valid, byte = delayed_flag(m, self.byte_valid, 1), register(m, self.byte[::-1])
+        gathered, group = (Group(self._program.parts, name) for name in ("gathered", "group"))
         with m.If(valid):
-            m.d.sync += gathered.eq(Cat(gathered[8:], byte[::-1]))
+            m.d.sync += gathered.bits.eq(gathered.after_byte(byte))
         arrived = delayed_flag(m, Counter(m, GROUP_BYTES, valid, "position").wraps, 1)
-        return register(m, gathered, arrived, "group"), arrived
+        with m.If(arrived):
+            m.d.sync += group.bits.eq(gathered.bits)
+        return group, arrived
 
     def _fetch(self, m: Module, taken: Value) -> data.View:
         """The code's next step. The first is there long before the first group."""
@@ -111,17 +110,13 @@ class CheckSums(wiring.Component):
                 **dict.fromkeys(("active", "fresh", "ends_group", "ends_code"), 1),
             }
         )
-        rom = memory.Memory(shape=layout, depth=len(steps) + READ_LATENCY, init=map(asdict, steps))
-        m.submodules.steps = rom
-        read = rom.read_port()
-
-        jump = delayed_flag(m, self.start, 1)
+        address = Signal(range(len(steps)))
         priming = Signal(READ_LATENCY)
         advance = taken | priming[0]
-        first = by_code(m, self.code, self._codes, self._program.starts.__getitem__)
-        m.d.comb += read.en.eq(advance)
-        with m.If(jump):
-            m.d.sync += [read.addr.eq(first), priming.eq(-1)]
+        first = by_code(m, self.code, self._program.starts)
+        with m.If(delayed_flag(m, self.start, 1)):
+            m.d.sync += [address.eq(first), priming.eq(-1)]
         with m.Elif(advance):
-            m.d.sync += [read.addr.eq(read.addr + 1), priming.eq(priming >> 1)]
-        return layout(register(m, read.data, advance, "step"))
+            m.d.sync += [address.eq(address + 1), priming.eq(priming >> 1)]
+        words = (layout.const(asdict(step)).as_bits() for step in steps)
+        return layout(register(m, look_up(m, words, address, advance), advance, "step"))
