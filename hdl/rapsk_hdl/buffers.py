@@ -1,6 +1,6 @@
 """Buffers between streams."""
 
-from amaranth import Module, Mux, Shape, Signal, Value
+from amaranth import Module, Mux, Shape, Signal
 from amaranth.hdl import ShapeLike
 from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -36,12 +36,12 @@ class Queue(wiring.Component):
     """Up to `depth` beats, first in, first out. At depth 1 it takes a beat every other clock."""
 
     def __init__(self, shape: ShapeLike, depth: int) -> None:
-        self._fifo = fifo.SyncFIFOBuffered(width=Shape.cast(shape).width, depth=depth)
+        self.fifo = fifo.SyncFIFOBuffered(width=Shape.cast(shape).width, depth=depth)
         super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.fifo = queue = self._fifo
+        m.submodules.fifo = queue = self.fifo
         m.d.comb += [
             queue.w_data.eq(self.i.p),
             queue.w_en.eq(self.i.valid),
@@ -62,14 +62,18 @@ class DoubleBuffer(wiring.Component):
 
     def __init__(self, write_latency: int) -> None:
         self._write_latency = write_latency
+        # Halves so far, modulo 4.
+        self.taken, self.stored, self.read = Signal(2), Signal(2), Signal(2)
         writer = {"filled": In(1), "writable": Out(1), "write_half": Out(1)}
         super().__init__(writer | {"drained": In(1), "readable": Out(1), "read_half": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        taken = _halves(m, self.filled, "taken")
-        stored = _halves(m, delayed_flag(m, self.filled, self._write_latency), "stored")
-        read = _halves(m, self.drained, "read")
+        taken, stored, read = self.taken, self.stored, self.read
+        arrived = delayed_flag(m, self.filled, self._write_latency)
+        for count, pulse in ((taken, self.filled), (stored, arrived), (read, self.drained)):
+            with m.If(pulse):
+                m.d.sync += count.eq(count + 1)
         m.d.comb += [
             self.writable.eq((taken ^ read) != 0b10),
             self.write_half.eq(taken[0]),
@@ -90,10 +94,3 @@ def forward(m: Module, source: stream.Interface, sink: stream.Interface) -> None
     """Join two streams by the names of `sink`'s fields. `source` may have more, such as `last`."""
     m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
     m.d.comb += [sink.p[name].eq(source.p[name]) for name, _ in sink.p.shape()]
-
-
-def _halves(m: Module, pulse: Value, name: str) -> Signal:
-    count = Signal(2, name=name)
-    with m.If(pulse):
-        m.d.sync += count.eq(count + 1)
-    return count
