@@ -15,6 +15,8 @@ class Outcome(NamedTuple):
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Runs `rapsk` in this process. A traceback fails the test."""
+    # Progress lines depend on the machine's speed.
+    monkeypatch.setattr("rapsk_cli.console._SECONDS_BETWEEN_LINES", float("inf"))
 
     def invoke(*arguments):
         monkeypatch.setattr(sys, "argv", ["rapsk", *map(str, arguments)])
