@@ -8,6 +8,8 @@ import time
 import numpy as np
 import pytest
 
+from rapsk_cli.interrupts import stop_signals
+
 RAPSK = (sys.executable, "-c", "from rapsk_cli.main import run; run()")
 CHANNEL = (*RAPSK, "channel", "in.cf32", "--snr", "20", "-o", "out.csv")
 
@@ -79,3 +81,15 @@ def test_running_out_of_room_keeps_the_old_output(tmp_path):
     assert (run.returncode, run.stderr) == (2, b"rapsk: cannot write out.csv: File too large\n")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.cf32", "out.csv"]
     assert (tmp_path / "out.csv").read_text() == "old"
+
+
+def test_an_interrupt_that_a_finaliser_swallows_comes_again():
+    class Swallower:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+            time.sleep(30)
+
+    with stop_signals(), pytest.raises(KeyboardInterrupt):
+        Swallower()
+        for _ in range(3000):
+            time.sleep(0.01)

@@ -58,6 +58,9 @@ SPOILERS = {
     "noise floor": lambda frames: Channel(27, seed=3)(0 * frames),
     "loud burst": lambda frames: 1e4 * Channel(0, seed=3)(frames),
     "mild burst": Channel(26, seed=3),
+    "held sample": lambda frames: 0 * frames + frames[0, 0],
+    "bare carrier": lambda frames: Channel(40, seed=3)(0 * frames + 1),
+    "burst at the rails": lambda frames: 2 * (np.sign(frames.real) + 1j * np.sign(frames.imag)),
     "fade": lambda frames: Channel(27, seed=3)(0.3 * frames),
     "half a dropout": lambda frames: frames * np.where(np.arange(SYMBOLS) < 7000, 1e-3, 1),
 }

@@ -20,6 +20,7 @@ from rapsk_cli.options import (
     SwapIq,
 )
 
+_REPORT_VERSION = 1
 _MOST_LISTED = 20
 
 
@@ -62,7 +63,9 @@ def demodulate(
 
     warn(*calibration.warnings, *result.warnings)
     if as_json:
-        report = dataclasses.asdict(result) | {
+        report = {
+            "format_version": _REPORT_VERSION,
+            **dataclasses.asdict(result),
             "leftover_samples": capture.leftover,
             "gain": calibration.gain,
             "snr_db": calibration.snr_db,

@@ -124,9 +124,10 @@ def _fit_frames(profile: Profile, capture: Capture, gain: float | None) -> dict[
             continue
         if fit := fit_rings(profile, samples, gain, capture.nominal_gain):
             fits[frame] = fit
-        sound = sum(fit.snr_db > profile.snr_db - _SPOILT_DB for fit in fits.values())
+        sound = sum(f.data_like and f.snr_db > profile.snr_db - _SPOILT_DB for f in fits.values())
         if sound == _FRAMES_WANTED or len(fits) == _MOST_FITS:
             break
+    fits = {frame: fit for frame, fit in fits.items() if fit.data_like} or fits
     best = max((fit.snr_db for fit in fits.values()), default=0.0)
     least = min(best, profile.snr_db) - _SPOILT_DB
     return {frame: fit for frame, fit in fits.items() if fit.snr_db > least}

@@ -83,7 +83,7 @@ def open_capture(
 ) -> Iterator[Capture]:
     """Open an IQ file. `format` overrides its extension; `progress` counts lines of text.
 
-    Text, archives and pipes are first copied into the temporary folder.
+    Text, compressed archives and pipes are first copied into the temporary folder.
     """
     path, skip = Path(path), require_integer("skip", skip, 0, 2**53)
     if not path.exists():  # SigMF recordings also go by their stem

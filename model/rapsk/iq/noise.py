@@ -60,6 +60,7 @@ def add_noise(
         writer.write(level * channel(scaled(block, gain)))
         if progress:
             progress(block.size)
-    if not capture.skip:
-        writer.metadata |= {k: v for k, v in capture.metadata.items() if k in _LASTING_METADATA}
+    writer.metadata |= {k: v for k, v in capture.metadata.items() if k in _LASTING_METADATA}
+    if capture.skip:
+        writer.metadata.pop(PAYLOAD_KEY, None)
     return level

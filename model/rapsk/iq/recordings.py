@@ -5,6 +5,7 @@ memory, so the samples are streamed here.
 """
 
 import dataclasses
+import gzip
 import json
 import lzma
 import shutil
@@ -26,7 +27,11 @@ VERSION_KEY = "rapsk:format_version"
 PROFILE_KEY = "rapsk:profile"
 PAYLOAD_KEY = "rapsk:payload_bytes"
 _EXTENSION = {"name": "rapsk", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
-_DAMAGED_ARCHIVE = (tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, EOFError)
+_TAR_MAGIC_OFFSET = 257
+_DAMAGED_ARCHIVE = (
+    *(tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error),
+    *(EOFError, RuntimeError, UnicodeError),
+)
 
 
 def is_pair(path: Path) -> bool:
@@ -52,12 +57,13 @@ def sigmf_source(path: Path, scratch: Path) -> Source:
         data = meta.parent / dataset if isinstance(dataset, str) else companion(path, DATA)
         if not data.is_file():
             raise RapskError(f"{data.name}, which holds its samples, is missing")
-        return dataclasses.replace(_samples(metadata, data, scratch), companions=(meta, data))
+        source = _samples(metadata, data, range(data.stat().st_size), scratch)
+        return dataclasses.replace(source, companions=(meta, data))
     try:
-        meta, data = _unpack(path, scratch)
+        meta, data, extent = _unpack(path, scratch)
     except _DAMAGED_ARCHIVE:
         raise RapskError("not a whole SigMF archive") from None
-    return _samples(_read_metadata(meta), data, scratch)
+    return _samples(_read_metadata(meta), data, extent, scratch)
 
 
 def write_metadata(path: Path, datatype: str, sha512: str, fields: Mapping[str, Any]) -> None:
@@ -111,11 +117,12 @@ def _read_metadata(path: Path) -> dict[str, Any]:
     return metadata
 
 
-def _samples(metadata: dict[str, Any], data: Path, scratch: Path) -> Source:
+def _samples(metadata: dict[str, Any], data: Path, extent: range, scratch: Path) -> Source:
+    """`extent` is the bytes of `data` that make up the data file."""
     from sigmf.hashing import calculate_sha512
 
     fields = metadata["global"]
-    spans = _spans(metadata, data.stat().st_size)
+    spans = _spans(metadata, extent)
     if len(spans) == 1:
         source = raw_source(data, fields["core:datatype"], spans[0].start, len(spans[0]))
     else:
@@ -126,12 +133,14 @@ def _samples(metadata: dict[str, Any], data: Path, scratch: Path) -> Source:
                     joined.write(pieces.read(min(1 << 20, span.stop - start)))
         source = raw_source(scratch / "joined", fields["core:datatype"])
     recorded = fields.get("core:sha512")
-    edited = recorded and str(recorded).lower() != calculate_sha512(filename=data)
+    edited = recorded and str(recorded).lower() != calculate_sha512(
+        filename=data, offset=extent.start, size=len(extent)
+    )
     notes = ("its samples have changed since core:sha512 was recorded",) if edited else ()
     return dataclasses.replace(source, metadata=fields, warnings=source.warnings + notes)
 
 
-def _spans(metadata: dict[str, Any], size: int) -> list[range]:
+def _spans(metadata: dict[str, Any], extent: range) -> list[range]:
     """Which bytes are samples: all, unless the metadata tells of headers or a trailer."""
     from sigmf import SigMFFile
     from sigmf.error import SigMFError
@@ -140,37 +149,43 @@ def _spans(metadata: dict[str, Any], size: int) -> list[range]:
         recording = SigMFFile(metadata)
         captures = recording.get_captures()
         if not any(capture.get("core:header_bytes") for capture in captures):
-            return [range(size - recording.get_global_field("core:trailing_bytes", 0))[:size]]
-        recording.data_size_bytes = size
+            return [extent[: -recording.get_global_field("core:trailing_bytes", 0) or None]]
+        recording.data_size_bytes = len(extent)
         bounds = map(recording.get_capture_byte_boundaries, range(len(captures)))
-        return [range(size)[start:stop] for start, stop in bounds]
+        return [extent[start:stop] for start, stop in bounds]
     except (SigMFError, AttributeError, TypeError) as error:
         raise RapskError(f"its metadata does not say where the samples are: {error}") from None
 
 
-def _unpack(path: Path, scratch: Path) -> tuple[Path, Path]:
-    """Copies the two members out under names of our own: an archive's names are not paths."""
+def _unpack(path: Path, scratch: Path) -> tuple[Path, Path, range]:
+    """The metadata, and where the data lie. Copies get names of our own, never the archive's."""
 
-    def copy(member: IO[bytes] | None, suffix: str) -> None:
-        if member:
-            with member, (scratch / suffix).open("wb") as target:
-                shutil.copyfileobj(member, target)
+    def copy(member: IO[bytes] | None, suffix: str) -> Path:
+        assert member is not None
+        with member, (scratch / suffix).open("wb") as target:
+            shutil.copyfileobj(member, target)
+        return scratch / suffix
 
     with path.open("rb") as file:
-        zipped = file.read(4) == b"PK\x03\x04"
-    if zipped:
+        head = file.read(tarfile.BLOCKSIZE)
+    if head.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as folder:
-            for suffix in (META, DATA):
-                copy(folder.open(_only_member(folder.namelist(), suffix)), suffix)
+            names = folder.namelist()
+            meta, data = (copy(folder.open(_only_member(names, s)), s) for s in (META, DATA))
     else:
         with tarfile.open(path) as archive:
-            names = [member.name for member in archive if member.isfile()]
-            for suffix in (META, DATA):
-                copy(archive.extractfile(_only_member(names, suffix)), suffix)
-    return scratch / META, scratch / DATA
+            files = {member.name: member for member in archive if member.isfile()}
+            meta = copy(archive.extractfile(files[_only_member(files, META)]), META)
+            member = files[_only_member(files, DATA)]
+            if (
+                head.startswith(b"ustar", _TAR_MAGIC_OFFSET) and not member.issparse()
+            ):  # not compressed: read it in place
+                return meta, path, range(member.offset_data, member.offset_data + member.size)
+            data = copy(archive.extractfile(member), DATA)
+    return meta, data, range(data.stat().st_size)
 
 
-def _only_member(names: list[str], suffix: str) -> str:
+def _only_member(names: Iterable[str], suffix: str) -> str:
     # macOS adds a "._" twin of each file.
     found = [n for n in names if n.lower().endswith(suffix) and not Path(n).name.startswith("._")]
     if len(found) != 1:

@@ -18,6 +18,7 @@ _QUANTILES = 600
 # The density of what no ring explains: an impulse, or a short dropout.
 _OUTLIERS = 1e-4
 _WEIGHT_PASSES = 6
+_MOST_IMBALANCE = 0.15
 # Mean log-likelihoods this close do not tell two gains apart.
 _TIE = 0.01
 _LOG_SIGMA_RANGE = tuple(math.log(0.5 * 10 ** (-snr / 10)) / 2 for snr in SNR_RANGE_DB[::-1])
@@ -25,10 +26,14 @@ _LOG_SIGMA_RANGE = tuple(math.log(0.5 * 10 ** (-snr / 10)) / 2 for snr in SNR_RA
 
 @dataclass(frozen=True)
 class RingFit:
-    """`gain` times the samples has the rings at their radii, and noise of `snr_db`."""
+    """`gain` times the samples has the rings at their radii, and noise of `snr_db`.
+
+    A held sample or a bare carrier also fits a ring, and perfectly, but is not `data_like`.
+    """
 
     gain: float
     snr_db: float
+    data_like: bool = True
 
 
 def fit_rings(
@@ -41,25 +46,29 @@ def fit_rings(
     if not 1e-300 < typical < 1e300:
         return None
     magnitudes = magnitudes[magnitudes > 0]
+    stuck = np.count_nonzero(samples == samples[samples.size // 2]) > samples.size / 2
     picks = ((np.arange(_QUANTILES) + 0.5) * magnitudes.size / _QUANTILES).astype(int)
     magnitudes = np.minimum(magnitudes[picks], 100 * typical) / typical
     even, uneven = (_Rings(profile, magnitudes, passes) for passes in (0, _WEIGHT_PASSES))
     scrambled = profile.framing != "none"
     if gain is not None:
         log_gain = min(max(math.log(gain) + math.log(typical), -30), 30)
-        return RingFit(gain, _snr_db((even if scrambled else uneven).best_noise(log_gain)))
-    by_moments = even.gain_by_moments()
-    fits = [even.refine(by_moments)]
-    if not scrambled:
-        # Such data may sit on few rings, and padding on the innermost alone. If several readings
-        # fit, even use of the rings is the likeliest, then the file's own scale, then padding.
-        innermost = math.log(profile.r0 / magnitudes[_QUANTILES // 4])
-        nominal = math.log(nominal_gain * typical)
-        starts = [*([nominal] if abs(nominal) < 1 else []), innermost, by_moments]
-        fits += map(uneven.refine, starts)
-    best = max(likelihood for likelihood, _, _ in fits)
-    _, log_gain, log_sigma = next(fit for fit in fits if fit[0] > best - _TIE)
-    return RingFit(math.exp(log_gain) / typical, _snr_db(log_sigma))
+        log_sigma = (even if scrambled else uneven).best_noise(log_gain)
+    else:
+        by_moments = even.gain_by_moments()
+        fits = [even.refine(by_moments)]
+        if not scrambled:
+            # Such data may sit on few rings, and padding on the innermost alone. If several
+            # readings fit, even rings are the likeliest, then the file's own scale, then padding.
+            innermost = math.log(profile.r0 / magnitudes[_QUANTILES // 4])
+            nominal = math.log(nominal_gain * typical)
+            starts = [*([nominal] if abs(nominal) < 1 else []), innermost, by_moments]
+            fits += map(uneven.refine, starts)
+        best = max(likelihood for likelihood, _, _ in fits)
+        _, log_gain, log_sigma = next(fit for fit in fits if fit[0] > best - _TIE)
+        gain = math.exp(log_gain) / typical
+    data_like = not scrambled or (not stuck and even.imbalance(log_gain) < _MOST_IMBALANCE)
+    return RingFit(gain, _snr_db(log_sigma), data_like)
 
 
 def _in_range(log_sigma: float) -> float:
@@ -102,6 +111,14 @@ class _Rings:
             shares = densities * weights / (densities @ weights + _OUTLIERS)[:, None]
             weights = shares.mean(axis=0)
         return float(np.log(densities @ weights + _OUTLIERS).mean())
+
+    def imbalance(self, log_gain: float) -> float:
+        """The most by which the share of samples inside a ring boundary departs from even."""
+        boundaries = (self._radii[1:] + self._radii[:-1]) / 2
+        inside = np.searchsorted(math.exp(log_gain) * self._magnitudes, boundaries) / _QUANTILES
+        return float(
+            np.abs(inside - np.arange(1, self._radii.size) / self._radii.size).max(initial=0)
+        )
 
     def gain_by_moments(self) -> float:
         """Within a ring or so: the data do not fill all rings quite evenly."""
