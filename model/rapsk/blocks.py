@@ -1,7 +1,7 @@
 """The blocks and their stream ports, by the names that model, HDL, vectors and docs share.
 
 Data enters at `i` and leaves at `o`. A block takes one beat of `settings` before each frame,
-row or codeword, and gives one beat of `status` for each. docs/blocks.md says what they carry.
+row or codeword, and gives one beat of `status` for each. docs/blocks-*.md say what they carry.
 """
 
 from rapsk import ldpc
