@@ -56,7 +56,7 @@ def synthesize(
     with output_folder(folder, inputs) as staging:
         project = prepare(profile, target)
         project.write(staging)
-        run_tool("yosys", ["top.ys"], staging, progress)
+        run_tool("yosys", ["-q", "-l", "yosys.log", "top.ys"], staging, progress)
         cells = _cells(staging, project.counted_module)
         report = Report(
             profile=profile.name,
@@ -98,7 +98,7 @@ def _route(report: Report, target: Target, folder: Path, progress: Progress) -> 
     arguments = (
         f"--{device} --package CA{platform.package.replace('BG', 'BGA')} --speed {platform.speed} "
         f"--seed {target.seed} --json netlist.json --lpf top.lpf --textcfg top.config "
-        "--report timing.json --detailed-timing-report --timing-allow-fail"
+        "--report timing.json --detailed-timing-report --timing-allow-fail -q -l nextpnr_ecp5.log"
     )
     run_tool("nextpnr_ecp5", arguments.split(), folder, progress)
     fmax_mhz, path = read_timing(folder / "timing.json")

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -23,14 +24,14 @@ def no_progress(step: str) -> AbstractContextManager[Callable[[int], None]]:
 
 
 def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progress) -> None:
-    """Run in `folder`, logging to `<tool>.log` there.
+    """Run in `folder`. If the tool fails, its first error becomes the message.
 
     Paths must be relative to it: the tools see a temporary folder of their own in the system's.
     """
-    package, log = _PACKAGES[tool], folder / f"{tool}.log"
+    package = _PACKAGES[tool]
     launcher = f"import sys, {package}; sys.exit({package}.run_{tool}(sys.argv[1:]))"
     command = [sys.executable, "-P", "-c", launcher, *arguments]
-    with log.open("wb") as output, progress(tool) as tick:
+    with tempfile.TemporaryFile() as output, progress(tool) as tick:
         process = subprocess.Popen(
             command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output
         )
@@ -43,7 +44,8 @@ def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progre
         finally:
             process.kill()
             process.wait()
+        output.seek(0)
+        lines = output.read().decode(errors="replace").strip().splitlines()
     if process.returncode:
-        lines = log.read_text(errors="replace").strip().splitlines()
         causes = [line for line in lines if "ERROR" in line] or lines[-1:] or ["no output"]
         raise RapskError(f"{tool} failed with status {process.returncode}: {causes[0].strip()}")

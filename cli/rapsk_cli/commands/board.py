@@ -1,0 +1,87 @@
+"""`rapsk board`: error rates counted by the link tester."""
+
+import json
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rapsk_cli.console import progress
+from rapsk_cli.options import Json, Kappa, Seed
+
+_DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 100_000, 100
+
+
+def board(
+    port: Annotated[
+        str, Argument(metavar="PORT", help="The board's UART, such as /dev/ttyUSB0 or COM3.")
+    ],
+    profile: Annotated[
+        str | None,
+        Option("--profile", metavar="PROFILE", help="The bitstream's profile, if not the default."),
+    ] = None,
+    snr: Annotated[
+        str | None, Option(metavar="DB|FROM:TO:STEP", help="Es/N0 in dB; by default the profile's.")
+    ] = None,
+    kappa: Kappa = None,
+    frames: Annotated[
+        int | None, Option(metavar="F", min=1, help="End a point after F frames.")
+    ] = None,
+    frame_errors: Annotated[
+        int | None,
+        Option(
+            metavar="E",
+            min=1,
+            help="End a point after E frame errors. With neither count: "
+            f"{_DEFAULT_FRAME_ERRORS} errors or {_DEFAULT_FRAMES} frames.",
+        ),
+    ] = None,
+    seed: Seed = 0,
+    timeout: Annotated[
+        float, Option(metavar="SECONDS", help="How long to wait for each reply.")
+    ] = 1.0,
+    as_json: Json = False,
+) -> None:
+    """Count frame and bit errors on a board that holds the bitstream of `rapsk synth`."""
+    from rapsk.builtin import DEFAULT_PROFILE
+    from rapsk.profile_file import load_profile
+    from rapsk_sim.board.connection import connect
+    from rapsk_sim.board.host import Host, Interrupted, Run
+    from rapsk_sim.link import table
+    from rapsk_sim.link.grid import parse_grid
+    from rapsk_sim.link.points import Point
+    from rapsk_sim.link.results import Stop
+
+    chosen = load_profile(DEFAULT_PROFILE if profile is None else profile)
+    if frames is None and frame_errors is None:
+        frames, frame_errors = _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS
+    grid = [chosen.snr_db] if snr is None else parse_grid("--snr", snr)
+    run = Run(chosen, chosen.kappa if kappa is None else kappa, seed, Stop(frames, frame_errors))
+    for db in grid:
+        run.registers(db)  # a level out of range is refused now, not an hour in
+
+    points: list[Point] = []
+
+    def record(point: Point) -> None:
+        points.append(point)
+        if not as_json:
+            if len(points) == 1:
+                print(run, table.heading(point), sep="\n")
+            print(table.row(point), flush=True)
+
+    try:
+        with connect(port, timeout) as connection:
+            host = Host(connection, run)
+            for db in grid:
+                with progress(f"{db:g} dB, frames", frames) as advance:
+                    point = host.measure(db, advance)
+                record(point)
+    except Interrupted as early:
+        if early.point.frames:
+            record(early.point)
+        raise
+    finally:
+        # What was counted before a fault or Ctrl-C is not lost.
+        if as_json and points:
+            print(json.dumps(run.to_table(points), indent=2))
+        for line in () if as_json else table.notes(points):
+            print(line)

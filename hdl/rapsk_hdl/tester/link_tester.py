@@ -1,0 +1,103 @@
+"""The board design."""
+
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, ResetSignal, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from rapsk.profile import Profile
+from rapsk.tester.counters import FRAME_ERRORS, FRAMES, counters
+from rapsk.tester.protocol import BAUD
+from rapsk.tester.registers import tester_registers
+from rapsk_hdl.axi_lite import AXI_LITE, RegisterFile
+from rapsk_hdl.buffers import buffered, forward
+from rapsk_hdl.pipeline import delayed_flag, register
+from rapsk_hdl.receiver import Receiver
+from rapsk_hdl.tester.bridge import Bridge
+from rapsk_hdl.tester.channel_emulator import ChannelEmulator
+from rapsk_hdl.tester.payload import Checker, payload_source
+from rapsk_hdl.tester.tally import Tally
+from rapsk_hdl.transmitter import Transmitter
+
+
+class Link(wiring.Component):
+    """Payload → transmitter → emulator → receiver → counters. `bus` is the receiver's."""
+
+    def __init__(self, profile: Profile, settings: data.Layout, status: data.Layout) -> None:
+        self._profile = profile
+        members = {"settings": In(settings), "status": Out(status), "bus": In(AXI_LITE)}
+        super().__init__(members | {"counting": Out(1), "failed": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        profile, settings = self._profile, self.settings
+        m.submodules.transmitter = transmitter = Transmitter(profile)
+        m.submodules.emulator = emulator = ChannelEmulator(profile)
+        m.submodules.receiver = receiver = Receiver(profile)
+        m.submodules.checker = checker = Checker(profile)
+        frames, errors = map(counters(profile).index, (FRAMES, FRAME_ERRORS))
+        m.submodules.tally = tally = Tally(checker.o.p.shape(), (frames, errors))
+
+        payload, run = payload_source(m, settings.seed), register(m, settings.run)
+        forward(m, transmitter.o, emulator.i)
+        forward(m, buffered(m, emulator.o, "samples"), receiver.i)
+        forward(m, buffered(m, receiver.o, "received"), checker.i)
+        forward(m, receiver.status, checker.status)
+        wiring.connect(m, checker.o, tally.i)
+        wiring.connect(m, wiring.flipped(self.bus), receiver.bus)
+        m.d.comb += [
+            transmitter.i.p.data.eq(payload.p.data),
+            transmitter.i.valid.eq(payload.valid & run),
+            payload.ready.eq(transmitter.i.ready & run),
+            emulator.seed.eq(settings.seed),
+            emulator.white_sigma.eq(settings.white_sigma),
+            emulator.phase_sigma.eq(settings.phase_sigma),
+            checker.seed.eq(settings.seed),
+            tally.run.eq(run),
+            tally.limits.eq(Cat(settings.frame_limit, settings.frame_error_limit)),
+            tally.index.eq(settings.counter_index),
+            self.status.finished.eq(tally.finished),
+            self.status.counter.eq(tally.value),
+            self.counting.eq(run & ~tally.finished),
+        ]
+        with m.If(tally.i.ready & tally.i.p[errors].any()):
+            m.d.sync += self.failed.eq(1)
+        return m
+
+
+class LinkTester(wiring.Component):
+    """The link and its registers, behind a UART.
+
+    `leds`: a heartbeat; counting; finished; a frame has failed since the link's reset.
+    """
+
+    def __init__(self, profile: Profile, clock_hz: int) -> None:
+        self._profile, self._clock_hz = profile, clock_hz
+        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "leds": Out(4)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.bridge = bridge = Bridge(round(self._clock_hz / BAUD), buses=2)
+        m.submodules.registers = registers = RegisterFile(tester_registers(self._profile).values())
+        link = Link(self._profile, registers.settings.shape(), registers.status.shape())
+        m.submodules.link = DomainRenamer("link")(link)
+
+        # The same clock with a reset of its own, straight from a flip-flop.
+        m.domains.link = domain = ClockDomain()
+        held = register(m, ResetSignal() | registers.settings.reset, name="link_reset")
+        m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(held)]
+
+        wiring.connect(m, bridge.buses[0], registers.bus)
+        wiring.connect(m, bridge.buses[1], link.bus)
+        heartbeat = Signal(range(self._clock_hz))
+        m.d.sync += [
+            heartbeat.eq(heartbeat + 1),
+            self.leds.eq(Cat(heartbeat[-1], link.counting, link.status.finished, link.failed)),
+        ]
+        m.d.comb += [
+            bridge.rx.eq(self.rx),
+            self.tx.eq(bridge.tx),
+            bridge.reachable.eq(Cat(1, delayed_flag(m, ~registers.settings.reset, 1))),
+            link.settings.eq(registers.settings),
+            registers.status.eq(link.status),
+        ]
+        return m

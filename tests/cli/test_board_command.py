@@ -1,0 +1,112 @@
+"""`rapsk board` on ports that misbehave. tests/sim holds it against the real tester."""
+
+import json
+import os
+import select
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from rapsk.builtin import PROFILES
+from rapsk.tester import registers as tester
+from rapsk.tester.protocol import DONE, PACKET_BYTES, REFUSED, WRITE, Packet
+
+QUICK = ("--timeout", 0.05)
+
+
+@contextmanager
+def terminal(answer):
+    """A pseudo-terminal that replies to each request with `answer(request)`."""
+    ours, theirs = os.openpty()
+    stop = threading.Event()
+
+    def serve():
+        while not stop.is_set():
+            if select.select([ours], [], [], 0.01)[0]:
+                os.write(ours, answer(os.read(ours, PACKET_BYTES)))
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        yield os.ttyname(theirs)
+    finally:
+        stop.set()
+        thread.join()
+        os.close(ours)
+        os.close(theirs)
+
+
+def registers_alone(profile="rapsk256", forgetful=False, **values):
+    """Answers as a tester with no link behind its registers."""
+    words = {
+        register.address: values.get(name, register.reset_values[0])
+        for name, register in tester.tester_registers(PROFILES[profile]).items()
+    }
+
+    def answer(received):
+        request = Packet.decode(received)
+        if request.kind == WRITE and not forgetful:
+            words[request.address] = request.word
+        return Packet(DONE, request.address, words.get(request.address, 0)).encode()
+
+    return answer
+
+
+@pytest.mark.parametrize(
+    ("answer", "options", "cause"),
+    [
+        (lambda request: b"", QUICK, "is silent"),
+        (lambda request: request, (), "not as a link tester"),
+        (lambda request: b"login: please", (), "not as a link tester"),
+        (lambda request: Packet(REFUSED, 0).encode(), (), "refused address 0x0000"),
+        (registers_alone(id=5), (), "not a link tester"),
+        (registers_alone(format_version=2), (), "format_version 2"),
+        (registers_alone("rapsk64"), (), "is for rapsk64"),
+        (registers_alone(forgetful=True), (), "was reset during the run"),
+        (registers_alone(), ("--timeout", 0.3), "no frame has come for 3 s"),
+    ],
+)
+def test_a_wrong_device_gets_one_line(cli, answer, options, cause):
+    with terminal(answer) as port:
+        done = cli("board", port, *options)
+    assert (done.code, done.out, done.err.count("\n")) == (2, "", 1)
+    assert cause in done.err and port in done.err
+
+
+def test_spoilt_replies_are_asked_for_again(cli):
+    sound, requests = registers_alone(finished=1, counter=7), []
+
+    def answer(request):
+        requests.append(request)
+        reply = sound(request)
+        return reply if len(requests) % 5 else reply[:6] + bytes([reply[6] ^ 1]) + reply[7:]
+
+    with terminal(answer) as port:
+        done = cli("board", port, "--json")
+    (point,) = json.loads(done.out)["points"]
+    assert point["frames"] == 7 and point["level_iterations"] == [7] * 8
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ((), "No such file"),
+        (("--snr", "50:70:10"), "from -3 to 60"),
+        (("--kappa", 2), "kappa"),
+        (("--seed", 2**32), "seed"),
+        (("--frames", 2**32), "frames"),
+        (("--timeout", 0), "timeout"),
+    ],
+)
+def test_bad_options_get_one_line(cli, tmp_path, options, cause):
+    done = cli("board", tmp_path / "ttyUSB9", *options)
+    assert (done.code, done.err.count("\n")) == (2, 1)
+    assert cause in done.err
+
+
+def test_a_plain_file_is_not_a_port_and_is_left_alone(cli, tmp_path):
+    (tmp_path / "notes").write_text("kept")
+    done = cli("board", tmp_path / "notes")
+    assert done.code == 2 and "as a serial port" in done.err
+    assert (tmp_path / "notes").read_text() == "kept"

@@ -1,0 +1,74 @@
+import dataclasses
+import json
+
+import pytest
+
+from rapsk_hdl.synth import boards
+
+BITSTREAM_PREAMBLE = b"\xff\xff\xbd\xb3"
+
+
+def test_a_block_goes_through_to_a_bitstream(cli, tmp_path):
+    folder = tmp_path / "bâti à part" / "dé framer"
+    done = cli("synth", "rapsk256", "--block", "deframer", "--clock", 90.5, "-o", folder)
+    assert done.code == 0, done.err
+    report = json.loads((folder / "report.json").read_text())
+    assert report["format_version"] == 1
+    assert report["part"] == "LFE5UM5G-85F-8BG554"
+    assert report["timing_met"] is True
+    assert report["fmax_mhz"] > report["clock_mhz"] > 90
+
+    # nextpnr works the clock out from the PLL's dividers, and counts the cells after packing.
+    timing = json.loads((folder / "timing.json").read_text())
+    (clock,) = timing["fmax"].values()
+    assert clock["constraint"] == pytest.approx(report["clock_mhz"], rel=1e-3)
+    assert 32 + 15 < report["ffs"] < timing["utilization"]["TRELLIS_FF"]["used"]
+    assert 32 < report["luts"] < timing["utilization"]["TRELLIS_COMB"]["used"]
+
+    header = (folder / "top.bit").read_bytes()[:100]
+    assert b"LFE5UM5G-85F" in header and BITSTREAM_PREAMBLE in header
+    assert "yosys" in done.err and "top.bit" in done.out
+
+
+def test_missed_timing_exits_1_names_the_path_and_keeps_the_logs(cli, tmp_path):
+    options = ("--block", "deframer", "--board", "ulx3s-85f", "--clock", 390)
+    done = cli("synth", "rapsk256", *options, "-o", tmp_path)
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert done.code == 1
+    assert report["part"] == "LFE5U-85F-6BG381"
+    assert report["timing_met"] is False and report["fmax_mhz"] < report["clock_mhz"]
+    path = report["critical_path"]
+    assert f"critical path: {path['start']} -> {path['end']}" in done.out
+    assert path["logic_ns"] + path["routing_ns"] == pytest.approx(1e3 / report["fmax_mhz"], 0.01)
+    assert "Critical path report" in (tmp_path / "nextpnr_ecp5.log").read_text()
+    assert not (tmp_path / "top.bit").exists()
+
+
+def test_a_design_that_cannot_fit_stops_before_place_and_route(cli, tmp_path, monkeypatch):
+    board = boards.BOARDS["ulx3s-85f"]
+    small = dataclasses.replace(board, capacity=dataclasses.replace(board.capacity, luts=20))
+    monkeypatch.setitem(boards.BOARDS, "ulx3s-85f", small)
+    options = ("--block", "deframer", "--board", "ulx3s-85f")
+    done = cli("synth", "rapsk256", *options, "-o", tmp_path / "out")
+    assert done.code == 2
+    assert "does not fit the LFE5U-85F" in done.err and "LUT4s of 20" in done.err
+    assert "nextpnr" not in done.err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "cause"),
+    [
+        ("--board", "arty", "ecpix5-85f, ulx3s-85f"),
+        ("--block", "fft", "cordic"),
+        ("--family", "ice40", "ecp5, xc7"),
+        ("--clock", "nan", "from 10 to 400"),
+        ("--clock", 1000, "from 10 to 400"),
+        ("--seed", 0, "seed"),
+    ],
+)
+def test_bad_options_get_one_line(cli, tmp_path, option, value, cause):
+    done = cli("synth", "rapsk256", option, value, "-o", tmp_path / "out")
+    assert (done.code, done.err.count("\n")) == (2, 1)
+    assert cause in done.err
+    assert not list(tmp_path.iterdir())
