@@ -1,0 +1,39 @@
+"""`rapsk export`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from rapsk_cli.console import progress
+from rapsk_cli.options import OutputFolder, ProfileName
+
+
+def export(
+    profile: ProfileName,
+    output: OutputFolder,
+    block: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A block to export, not the two tops; repeatable."),
+    ] = None,
+    also: Annotated[
+        list[str] | None,
+        Option(
+            metavar="coe|mif|npz|mat", help="Vectors and tables in this format too; repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Write Verilog, with a FuseSoC core, a C header, a test bench, vectors and tables."""
+    from rapsk.blocks import TOPS
+    from rapsk.errors import require_extra
+    from rapsk.profile_file import load_profile, profile_inputs
+
+    require_extra("hdl", "amaranth")
+    from rapsk_hdl.export import export_blocks
+
+    loaded, blocks, inputs = load_profile(profile), block or TOPS, profile_inputs(profile)
+    with progress("blocks", len(set(blocks))) as advance:
+        names = export_blocks(
+            output, loaded, blocks, exports=also or (), inputs=inputs, advance=advance
+        )
+    for name in names:
+        print(output / name)

@@ -1,0 +1,105 @@
+"""A block's self-checking Verilog test bench, filled in from the `.vt` templates beside this."""
+
+import re
+from collections.abc import Iterator
+from importlib.resources import files
+
+from amaranth.lib import wiring
+
+from rapsk.blocks import block_ports
+from rapsk.ldpc.settings import ITERATIONS
+from rapsk.ports import Port
+from rapsk.profile import SYMBOLS
+from rapsk.registers import ADDRESS_BITS
+from rapsk.vectors.words import word_bits
+from rapsk_hdl.export.layout import VECTORS, Layout
+from rapsk_hdl.verilog import notice
+from rapsk_hdl.wrapper import BUS_PREFIX, conventional_members
+
+# Generous: no code has 5 edges for each bit, and a decoder pass takes a clock or two an edge.
+_PASS_CLOCKS_A_WORD = 20
+
+
+def bench_verilog(layout: Layout) -> str:
+    members = conventional_members(layout.streams, bus=bool(layout.registers))
+    ports = block_ports(layout.profile, layout.block).values()
+    return notice(layout.profile, layout.bench_module) + _filled(
+        "bench.vt",
+        BENCH=layout.bench_module,
+        MODULE=layout.module,
+        VECTORS=VECTORS,
+        PATIENCE=_patience(layout),
+        SIGNALS="".join(_declaration(name, member) for name, member in members.items()),
+        CONNECTIONS=",\n".join(f"    .{name}({name})" for name in members),
+        STREAMS="\n".join(_stream(layout, port, seed) for seed, port in enumerate(ports, 1)),
+        MOVED=" || ".join(f"{port.name}_moved" for port in ports),
+        DONE=" && ".join(f"{port.name}_done" for port in ports),
+        HOST=_host(layout)
+        if layout.registers
+        else "  assign admit = 1;\n  assign host_done = 1;\n",
+    )
+
+
+def _filled(template: str, **values: object) -> str:
+    text = files(__package__).joinpath(template).read_text(encoding="utf-8")
+    return re.sub(r"@([A-Z_]+)@", lambda found: str(values[found[1]]), text)
+
+
+def _patience(layout: Layout) -> int:
+    """More clocks than the block can work without moving a beat."""
+    fields = [
+        field.name for p in block_ports(layout.profile, layout.block).values() for field in p.fields
+    ]
+    passes = layout.profile.label_bits * ITERATIONS.max if "iterations" in fields else 0
+    return 4 * SYMBOLS + passes * _PASS_CLOCKS_A_WORD * SYMBOLS // layout.profile.decoder.lanes
+
+
+def _declaration(name: str, member: wiring.Member) -> str:
+    by_bench = member.flow == wiring.In and name.startswith(("aclk", "aresetn", f"{BUS_PREFIX}_"))
+    bits = f"[{member.shape - 1}:0] " if member.shape > 1 else ""
+    return f"  reg {bits}{name} = 0;\n" if by_bench else f"  wire {bits}{name};\n"
+
+
+def _stream(layout: Layout, port: Port, seed: int) -> str:
+    """A source or a checker for one vector file."""
+    signal = f"{port.prefix}_t"
+    word = f"{{{signal}last, {signal}data}}" if port.framed else f"{signal}data"
+    declarations = f"  wire {port.name}_moved, {port.name}_done;\n"
+    if port not in layout.streams:  # a top's settings, which the host takes
+        declarations += f"  wire [{port.data_bits - 1}:0] {word};\n"
+        declarations += f"  wire {signal}valid;\n  reg {signal}ready = 0;\n"
+    kind = "source" if port.direction == "in" else "checker"
+    admit = f" .admit({'admit' if port.name == 'i' else 'aresetn'})," if kind == "source" else ""
+    return (
+        f"{declarations}  {layout.bench_module}_{kind} "
+        f'#({word_bits(port)}, "{layout.vector_files[port.name]}", {seed}) {port.name}_{kind} (\n'
+        f"    .aclk(aclk), .aresetn(aresetn),{admit} .word({word}),\n"
+        f"    .valid({signal}valid), .ready({signal}ready),"
+        f" .moved({port.name}_moved), .done({port.name}_done));\n"
+    )
+
+
+def _host(layout: Layout) -> str:
+    registers, receiving = layout.registers, layout.block == "receiver"
+    constants = (register for register in registers.values() if register.kind == "constant")
+    return _filled(
+        "host.vt",
+        ADDRESS_BITS=ADDRESS_BITS,
+        FRAME_BEATS=SYMBOLS if receiving else layout.profile.payload_bytes,
+        SAMPLED="inputs_begun" if receiving else "outputs_begun",
+        CONSTANTS="\n".join(
+            f"    check_register('h{register.address:03x}, 'h{register.reset_values[0]:08x});"
+            f"  // {register.name}"
+            for register in constants
+        ),
+        WRITES="\n".join(_writes(layout)),
+        FRAMES=f"'h{registers['frames'].address:03x}",
+    )
+
+
+def _writes(layout: Layout) -> Iterator[str]:
+    port = block_ports(layout.profile, layout.block)["settings"]
+    for field, offset in port.placed():
+        for index, address in enumerate(layout.registers[field.name].addresses):
+            value = f"{port.prefix}_tdata[{offset + index * field.stride} +: {field.stride}]"
+            yield f"        write_register('h{address:03x}, {value});  // {field.name}"

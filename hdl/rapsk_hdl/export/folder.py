@@ -1,0 +1,48 @@
+"""Writes an export."""
+
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+
+from rapsk.blocks import TOPS
+from rapsk.outputs import output_folder
+from rapsk.profile import Profile
+from rapsk.profile_file import profile_to_toml
+from rapsk.vectors import from_seed
+from rapsk_hdl.export.bench import bench_verilog
+from rapsk_hdl.export.core_file import core_file
+from rapsk_hdl.export.header import c_header
+from rapsk_hdl.export.layout import VECTORS, Layout
+from rapsk_hdl.export.page import block_page
+from rapsk_hdl.verilog import block_verilog, licence
+
+
+def export_blocks(
+    folder: Path,
+    profile: Profile,
+    blocks: Collection[str] = TOPS,
+    *,
+    exports: Collection[str] = (),
+    inputs: Iterable[Path] = (),
+    advance: Callable[[int], None] = lambda _: None,
+) -> list[str]:
+    """Fill `folder`, whole or not at all, and return the names of what it holds.
+
+    `exports` are more formats for the vectors and tables; `inputs` must not be overwritten.
+    `advance` gets 1 for each block done.
+    """
+    layouts = [Layout(profile, block) for block in dict.fromkeys(blocks)]
+    texts = {"LICENSE": licence(), "profile.toml": profile_to_toml(profile)}
+    with output_folder(Path(folder), inputs) as staging:
+        from_seed(staging / VECTORS, profile, directed=False, blocks=blocks, exports=exports)
+        for layout in layouts:
+            texts[layout.rtl] = block_verilog(profile, layout.block)
+            texts[layout.bench] = bench_verilog(layout)
+            texts[layout.core] = core_file(layout)
+            texts[layout.page] = block_page(layout)
+            if layout.registers:
+                texts[layout.header] = c_header(layout)
+            advance(1)
+        for name, text in texts.items():
+            (staging / name).parent.mkdir(exist_ok=True)
+            (staging / name).write_bytes(text.encode())
+    return sorted([*texts, f"{VECTORS}/"])

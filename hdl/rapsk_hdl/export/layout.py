@@ -1,0 +1,26 @@
+"""The names in an export, which its files use to refer to each other."""
+
+from rapsk.blocks import TOPS, block_ports
+from rapsk.profile import Profile
+from rapsk.registers import register_map
+from rapsk.vectors.manifest import file_name
+from rapsk_hdl.verilog import module_name, stream_ports
+
+VECTORS = "vectors"
+
+
+class Layout:
+    """One block of an export. Paths are relative to the export's folder."""
+
+    def __init__(self, profile: Profile, block: str) -> None:
+        self.profile, self.block = profile, block
+        self.module = module = module_name(profile, block)
+        self.streams = stream_ports(profile, block)
+        self.registers = register_map(profile, block) if block in TOPS else {}
+        self.vector_files = {port: file_name(block, port) for port in block_ports(profile, block)}
+        self.bench_module = f"{module}_tb"
+        self.rtl = f"rtl/{module}.v"
+        self.bench = f"sim/{self.bench_module}.v"
+        self.header = f"include/{module}.h"
+        self.core = f"{module}.core"
+        self.page = f"{module}.md"

@@ -1,0 +1,84 @@
+"""A block's ports and registers as Markdown."""
+
+from collections.abc import Iterable, Sequence
+
+from rapsk.ports import Port
+from rapsk.registers import ADDRESS_BITS, Register
+from rapsk_hdl.export.core_file import VERILATOR_OPTIONS, core_name
+from rapsk_hdl.export.layout import VECTORS, Layout
+from rapsk_hdl.wrapper import BUS_PREFIX
+
+_LARGEST_DECIMAL = 10**6
+
+_PAGE = """\
+# {layout.module}
+
+The rapsk block `{layout.block}`, generated from `profile.toml`. `{layout.rtl}` is all of it.
+
+## Ports
+
+One clock, `aclk`. `aresetn` is synchronous and active low. Each stream has `_tdata`, `_tvalid` and
+`_tready`. Format `s12.10` is signed, 12 bits in all, 10 of them after the point.
+
+{ports}
+{registers}## Test bench
+
+It replays the files in `{vectors}/` and ends with PASS or FAIL. Run one of these from this folder:
+
+    iverilog -o bench {layout.rtl} {layout.bench} && vvp bench
+    verilator --binary {verilator_options} -o bench \\
+        {layout.rtl} {layout.bench} && obj_dir/bench
+    fusesoc --cores-root . run --target icarus {core}
+"""
+
+_REGISTERS = f"""\
+## Registers
+
+AXI4-Lite at `{BUS_PREFIX}_*`: {ADDRESS_BITS} address bits, one value in each 32-bit word. Only a \
+setting can be written.
+Any other write, and any access to another address, answers SLVERR.
+
+"""
+
+
+def block_page(layout: Layout) -> str:
+    registers = layout.registers.values()
+    return _PAGE.format(
+        layout=layout,
+        ports=port_table(layout.streams),
+        registers=f"{_REGISTERS}{register_table(registers)}\n" if registers else "",
+        vectors=VECTORS,
+        verilator_options=VERILATOR_OPTIONS,
+        core=core_name(layout),
+    )
+
+
+def port_table(ports: Iterable[Port]) -> str:
+    rows = []
+    for port in ports:
+        stream = [f"`{port.prefix}`", str(port.data_bits), "yes" if port.framed else "no"]
+        for field, offset in port.placed():
+            name = f"{field.name}[{field.count}]" if field.count else field.name
+            lowest = f"{offset} + {field.stride} × index" if field.count else str(offset)
+            rows.append([*stream, f"`{name}`", str(field.format), lowest])
+            stream = [""] * len(stream)
+    return _table(["Stream", "TDATA bits", "TLAST", "Field", "Format", "Lowest bit"], rows)
+
+
+def register_table(registers: Iterable[Register]) -> str:
+    rows = []
+    for register in registers:
+        name = f"{register.name}[{register.count}]" if register.count else register.name
+        values = register.reset_values
+        shown = values if len(set(values)) > 1 else values[:1]
+        reset = ", ".join(
+            f"0x{value:08X}" if value > _LARGEST_DECIMAL else str(value) for value in shown
+        )
+        facts = [register.kind, str(register.format), reset, register.description]
+        rows.append([f"0x{register.address:03X}", f"`{name}`", *facts])
+    return _table(["Offset", "Register", "Kind", "Format", "At reset", "Meaning"], rows)
+
+
+def _table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [heading, ["---"] * len(heading), *rows]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
