@@ -1,37 +1,112 @@
 """`rapsk vectors`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Option
 
-from rapsk_cli.console import progress
+from rapsk.errors import RapskError
+from rapsk_cli.console import progress, warn
+from rapsk_cli.options import (
+    Conjugate,
+    Gain,
+    IqFormat,
+    Kappa,
+    OutputFolder,
+    ProfileName,
+    Seed,
+    Skip,
+    Snr,
+    SwapIq,
+)
+
+if TYPE_CHECKING:
+    from rapsk.arrays import Ints
+    from rapsk.vectors import VectorSet
 
 
 def vectors(
-    profile: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")],
-    output: Annotated[Path, typer.Option("-o", "--output", help="The folder to write.")],
-    payload: Annotated[Path | None, typer.Option(help="Send this file's bytes.")] = None,
-    snr: Annotated[float | None, typer.Option(help="Es/N0 in dB.")] = None,
-    kappa: Annotated[float | None, typer.Option(help="Phase noise concentration.")] = None,
-    frames: Annotated[int | None, typer.Option(help="Frames of channel data.")] = None,
-    seed: Annotated[int, typer.Option(help="Seed of the data and the noise.")] = 0,
-    block: Annotated[list[str] | None, typer.Option(help="Only this block; repeatable.")] = None,
+    profile: ProfileName,
+    output: OutputFolder,
+    payload: Annotated[Path | None, Option(metavar="FILE", help="Send this file's bytes.")] = None,
+    iq: Annotated[Path | None, Option(metavar="FILE", help="Receive this capture.")] = None,
+    frames: Annotated[
+        int | None,
+        Option(metavar="F", help="Frames of channel data. Default: 2, or all that a file holds."),
+    ] = None,
+    seed: Seed = 0,
+    snr: Snr = None,
+    kappa: Kappa = None,
+    block: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Only this block; may be repeated. Default: all."),
+    ] = None,
+    also: Annotated[
+        list[str] | None,
+        Option(metavar="coe|mif|npz|mat", help="Also write this format; may be repeated."),
+    ] = None,
+    gain: Gain = None,
+    skip: Skip = 0,
+    format: IqFormat = None,
+    swap_iq: SwapIq = False,
+    conjugate: Conjugate = False,
 ) -> None:
-    """Write golden vectors for every block."""
+    """Write golden vectors: what goes into each block, and what must come out.
+
+    From a seed, a set has random frames and directed corner cases. From a file, it has that file's
+    frames alone. SNR and kappa are the profile's, but a capture's gain and SNR are estimated.
+    """
     from rapsk import vectors as golden
     from rapsk.blocks import BLOCKS
-    from rapsk.profile_file import load_profile
+    from rapsk.iq import calibrate
+    from rapsk.iq.diagnosis import diagnose
+    from rapsk.profile_file import load_profile, profile_inputs
+    from rapsk.vectors.sources import DEFAULT_FRAMES
+    from rapsk_cli.captures import reading
 
-    common = {"seed": seed, "snr_db": snr, "kappa": kappa, "blocks": block or BLOCKS}
-    with progress("vectors") as advance:
-        if payload:
+    if payload and iq:
+        raise RapskError("give --payload or --iq, not both")
+    if not iq and (gain is not None or skip or format or swap_iq or conjugate):
+        raise RapskError("--gain, --skip, --format, --swap-iq and --conjugate go with --iq")
+    chosen = load_profile(profile)
+    contents: dict[str, Any] = {
+        "blocks": block or BLOCKS,
+        "exports": also or (),
+        "inputs": profile_inputs(profile),
+    }
+    link: dict[str, Any] = {"seed": seed, "snr_db": snr, "kappa": kappa}
+    if iq:
+        with reading(iq, format, skip, swap_iq=swap_iq, conjugate=conjugate) as capture:
+            calibration = calibrate(chosen, capture, gain, snr, kappa)
+            with progress("Frames", min(capture.frames, frames or capture.frames)) as advance:
+                made = golden.from_capture(
+                    output, chosen, capture, calibration, frames=frames, advance=advance, **contents
+                )
+            failed = "receiver" in made.blocks and not _good_frames(made).any()
+            cause = (
+                [f"every frame fails; {diagnose(chosen, capture, calibration)}"] if failed else []
+            )
+        warn(*calibration.warnings, *cause)
+        print(calibration)
+    elif payload:
+        with progress("Frames") as advance:
             made = golden.from_payload(
-                output, load_profile(profile), payload, frames=frames, advance=advance, **common
+                output, chosen, payload, frames=frames, advance=advance, **link, **contents
             )
-        else:
+    else:
+        count = DEFAULT_FRAMES if frames is None else frames
+        with progress("Frames, then corner cases", count + len(contents["blocks"])) as advance:
             made = golden.from_seed(
-                output, load_profile(profile), frames=frames or 2, advance=advance, **common
+                output, chosen, frames=count, advance=advance, **link, **contents
             )
-    for name in made.blocks:
-        print(name, len(made.frames(name)))
+
+    taken = made.manifest["source"]["frames"]
+    if frames is not None and taken < frames:
+        warn(f"{iq or payload} holds {taken} of the {frames} frames asked for")
+    print(f"{output}: {chosen.name}, blocks {len(made.blocks)}, frames of channel data {taken}")
+    if "receiver" in made.blocks and (bad := taken - _good_frames(made)[:taken].sum()):
+        warn(f"{bad} of {taken} frames fail to decode; the vectors hold what comes out")
+
+
+def _good_frames(made: "VectorSet") -> "Ints":
+    return made.values("receiver", "status")["good"]

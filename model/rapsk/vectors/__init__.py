@@ -4,7 +4,7 @@ from rapsk.vectors.case import CHANNEL, Case, iq_fields
 from rapsk.vectors.chain import receive_cases, transmit_cases
 from rapsk.vectors.directed import directed_cases
 from rapsk.vectors.reader import Frame, VectorSet, read_vectors
-from rapsk.vectors.sources import from_payload, from_seed
+from rapsk.vectors.sources import from_capture, from_payload, from_seed
 from rapsk.vectors.writer import write_vectors
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Frame",
     "VectorSet",
     "directed_cases",
+    "from_capture",
     "from_payload",
     "from_seed",
     "iq_fields",

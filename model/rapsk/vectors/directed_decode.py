@@ -56,8 +56,11 @@ class _Rows:
         for limit in (0, 1, 2):
             yield self.case(f"iteration limit {limit}", code, self.noisy(code), limit)
         yield self.case("fails at the default limit", code, self.noisy(code, _FAILING_NOISE), usual)
-        clean = self.case("unknown code", code, self.noisy(ldpc.code(ldpc.RATES[0])), 2)
-        yield dataclasses.replace(clean, settings={**clean.settings, "code": CODE_INDEX.max})
+
+    def unknown_code(self, index: int) -> Case:
+        code = ldpc.code(ldpc.RATES[0])
+        case = self.case("unknown codes", code, self.noisy(code), 1)
+        return dataclasses.replace(case, settings={**case.settings, "code": index})
 
 
 def row_decoder(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
@@ -68,6 +71,7 @@ def row_decoder(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case
         yield rows.case(f"code {code.rate} fails", code, failing, _BRIEF_LIMIT)
         yield rows.case(f"code {code.rate} saturates", code, rows.saturated(code), _BRIEF_LIMIT)
     yield from rows.limits()
+    yield from map(rows.unknown_code, range(len(ldpc.RATES), CODE_INDEX.max + 1))
     code, form = ldpc.code("3/5"), profile.decoder.llr
     clean = rows.signs(code) * form.max
     yield rows.case("a codeword, limit 1", code, clean, 1)
@@ -88,6 +92,7 @@ def ldpc_decoder(profile: Profile, entropy: Entropy, block: str) -> Iterator[Cas
     code = ldpc.code("5/6")
     yield rows.case(f"code {code.rate} saturates", code, rows.saturated(code), 1)
     yield from rows.limits()
+    yield from map(rows.unknown_code, (len(ldpc.RATES), CODE_INDEX.max))
 
 
 def multistage(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:

@@ -24,7 +24,8 @@ def encoder(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
     for code in map(ldpc.code, ldpc.RATES):
         data = {"data": entropy.bytes(code.k // 8)}
         yield Case(block, f"code {code.rate}", data, {"code": code.index})
-    for name, index in (("uncoded", UNCODED_INDEX), ("unknown code", len(ldpc.RATES))):
+    for index in range(len(ldpc.RATES), UNCODED_INDEX + 1):
+        name = "uncoded" if index == UNCODED_INDEX else "unknown codes"
         yield Case(block, name, {"data": entropy.bytes(SYMBOLS // 8)}, {"code": index})
     # Zeros after ones show anything left in the parity memory.
     code = ldpc.code(ldpc.RATES[0])

@@ -123,7 +123,7 @@ def _check_entries(vectors: VectorSet) -> list[tuple[dict[str, Any], Port]]:
             for key, value in (describe_port(block, port) | {"count": count}).items():
                 if entry[key] != value:
                     raise RapskError(
-                        f"{where}: the {key!r} of {entry['path']} does not fit its profile or frames"
+                        f"{where}: the {key!r} of {entry['path']} does not fit the rest of it"
                     )
             listed.append((entry, port))
     if entries or not listed:

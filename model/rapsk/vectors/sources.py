@@ -12,6 +12,7 @@ from rapsk.arrays import Bytes
 from rapsk.blocks import BLOCKS, RECEIVE_BLOCKS
 from rapsk.errors import RapskError, require_integer
 from rapsk.framing import split_payload
+from rapsk.iq import Calibration, Capture, integer_frames
 from rapsk.multistage import ReceiverSettings
 from rapsk.profile import Profile
 from rapsk.transmitter import transmit
@@ -71,6 +72,7 @@ def from_seed(
     directed: bool = True,
     blocks: Collection[str] = BLOCKS,
     exports: Collection[str] = (),
+    inputs: Iterable[Path] = (),
     advance: Advance = _ignore,
 ) -> VectorSet:
     """`frames` random frames through the channel, then each block's directed cases."""
@@ -88,7 +90,9 @@ def from_seed(
 
     cases = itertools.chain(link.cases(payloads, blocks, advance), corners())
     origin = link.origin({"kind": "seed", "frames": frames})
-    return write_vectors(folder, profile, cases, blocks=blocks, exports=exports, origin=origin)
+    return write_vectors(
+        folder, profile, cases, blocks=blocks, exports=exports, origin=origin, inputs=inputs
+    )
 
 
 def from_payload(
@@ -102,13 +106,13 @@ def from_payload(
     kappa: float | None = None,
     blocks: Collection[str] = BLOCKS,
     exports: Collection[str] = (),
+    inputs: Iterable[Path] = (),
     advance: Advance = _ignore,
 ) -> VectorSet:
     """A file's frames through the channel, or the first `frames` of them, and nothing else."""
     link, payload = _link(profile, seed, snr_db, kappa), Path(payload)
-    most = MOST_FRAMES + 1 if frames is None else require_integer("frames", frames, 1, MOST_FRAMES)
     with payload.open("rb") as file:
-        data = file.read(most * profile.payload_bytes)
+        data = file.read(_most_frames(frames) * profile.payload_bytes)
     payloads = split_payload(profile, data)
     _check_count(payload, len(payloads))
     source = {
@@ -124,8 +128,52 @@ def from_payload(
         blocks=blocks,
         exports=exports,
         origin=link.origin(source),
-        inputs=[payload],
+        inputs=[payload, *inputs],
     )
+
+
+def from_capture(
+    folder: Path,
+    profile: Profile,
+    capture: Capture,
+    calibration: Calibration,
+    *,
+    frames: int | None = None,
+    blocks: Collection[str] = BLOCKS,
+    exports: Collection[str] = (),
+    inputs: Iterable[Path] = (),
+    advance: Advance = _ignore,
+) -> VectorSet:
+    """A capture's whole frames, or the first `frames` of them, for the receive blocks alone."""
+    count = min(capture.frames, _most_frames(frames))
+    _check_count(capture.path, count)
+    samples = itertools.chain.from_iterable(integer_frames(profile, capture, calibration.gain))
+
+    def cases() -> Iterator[Case]:
+        for iq in itertools.islice(samples, count):
+            yield from receive_cases(profile, iq, calibration.settings)
+            advance(1)
+
+    channel = _channel(calibration.snr_db, calibration.kappa) | {
+        "snr_estimated": calibration.snr_estimated,
+        "gain": calibration.gain,
+        "gain_estimated": calibration.gain_estimated,
+    }
+    origin = {"source": {"kind": "iq", "frames": count}, "seed": None, "channel": channel}
+    return write_vectors(
+        folder,
+        profile,
+        cases(),
+        blocks=blocks,
+        exports=exports,
+        origin=origin,
+        inputs=[*capture.paths, *inputs],
+    )
+
+
+def _most_frames(frames: int | None) -> int:
+    """How many to read from a file. One past the limit shows that it is too long."""
+    return MOST_FRAMES + 1 if frames is None else require_integer("frames", frames, 1, MOST_FRAMES)
 
 
 def _link(profile: Profile, seed: int, snr_db: float | None, kappa: float | None) -> _Link:
@@ -145,7 +193,7 @@ def _channel(snr_db: float, kappa: float) -> dict[str, Any]:
 
 def _check_count(path: Path, frames: int) -> None:
     if not frames:
-        raise RapskError(f"{path} holds no frame")
+        raise RapskError(f"{path} is empty")
     if frames > MOST_FRAMES:
         raise RapskError(
             f"{path} holds more than {MOST_FRAMES} frames, the most in one set: "

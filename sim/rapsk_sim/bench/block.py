@@ -1,5 +1,6 @@
 """The bench for any block, driven by the table of ports."""
 
+import functools
 import itertools
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from rapsk.vectors import CHANNEL, Frame, VectorSet
 from rapsk_sim.bench.drivers import Sink, Source, signal
 from rapsk_sim.bench.registers import Registers
 from rapsk_sim.bench.scoreboard import Scoreboard
-from rapsk_sim.bench.stalls import Stalls
+from rapsk_sim.bench.stalls import port_stalls
 from rapsk_sim.bench.traffic import Traffic
 from rapsk_sim.findings import MismatchError, Rates
 
@@ -28,8 +29,8 @@ _JAM_CLOCKS = 100
 _JAM_ITERATIONS = 16
 _MOST_EDGES = 5 * ldpc.LENGTH  # no code has more
 _LEAST_RATE_FRAMES = 3
-# How far through the frames each port jams.
-_JAMS = {"o": 0.0, "i": 0.3, "status": 0.5, "settings": 0.8}
+# Frames behind the measured ones, which keep the pipeline full until the reset.
+_TRAILING_FRAMES = 3
 
 
 class Bench:
@@ -78,13 +79,13 @@ class Bench:
         )
 
     async def measure(self) -> Rates | None:
-        """Check `rate_frames` with no stalls. It stops inside one more frame: reset after it."""
+        """Check `rate_frames` with no stalls. It stops in a further frame: reset after it."""
         frames = self.rate_frames()
         if not frames:
             return None
         beats = {port: [len(frame.lines[port]) for frame in frames] for port in ("i", "o")}
         stop_at = sum(beats["o"]) + min(beats["o"][0] // 2, 100)
-        traffic = await self.play([*frames, frames[0]], stop_at=stop_at)
+        traffic = await self.play(frames + frames[:_TRAILING_FRAMES], stop_at=stop_at)
         # Buffers can flatter either side over a few frames, so the slower one counts.
         clocks = max(traffic.ends[port][len(frames) - 1] - traffic.ends[port][0] for port in beats)
         latency = traffic.starts["o"] - traffic.starts["i"]
@@ -99,14 +100,14 @@ class Bench:
     ) -> Traffic:
         """Send frames back to back (all, by default), check every output, then watch for more.
 
-        With `stall_seed`, every port stalls at random. With `stop_at`, the run is abandoned once
-        port `o` has given that many beats.
+        With `stall_seed`, every port stalls at random. With `stop_at`, port `o` is stalled for
+        good after that many beats, and the run is abandoned.
         """
         frames = list(self.frames if frames is None else frames)
         if not frames:
             raise RapskError("there are no frames to play")
         drivers = {name: self._driver(name, frames, stall_seed) for name in self._streams()}
-        output = drivers["o"].board
+        output, drivers["o"].limit = drivers["o"].board, stop_at
         traffic = Traffic(
             self._clock,
             drivers,
@@ -116,10 +117,10 @@ class Bench:
         )
         if self.registers:
             await self._set_frame_by_frame(self.registers, traffic, frames)
+        await traffic.until(lambda: output.word is None or output.beats_done == stop_at)
         if stop_at is not None:
-            await traffic.until(lambda: output.beats_done >= stop_at)
+            await traffic.wait(_JAM_CLOCKS)
             return traffic
-        await traffic.until(lambda: output.word is None)
         await traffic.until(traffic.finished)
         await traffic.wait(_LINGER_CLOCKS + abs(traffic.starts["o"] - traffic.starts["i"]))
         self._done += frames
@@ -131,19 +132,25 @@ class Bench:
         self, registers: Registers, traffic: Traffic, frames: Sequence[Frame]
     ) -> None:
         """Write each frame's settings in the middle of the frame before, which must not change."""
-        source = traffic.drivers["i"]
-        assert isinstance(source, Source)
+        source, sink = traffic.drivers["i"], traffic.drivers["o"]
         # The receiver samples its registers at its input, and the transmitter near its output.
         at_input = self._block == "receiver"
         board = traffic.drivers["i" if at_input else "o"].board
+
+        def reached(beat: int) -> bool:
+            return board.beats_done >= beat or sink.board.beats_done == sink.limit
+
         start = middle = 0
         for frame in frames:
             source.limit = start if at_input or not start else None
-            await traffic.until(lambda: board.beats_done >= middle)  # noqa: B023
+            await traffic.until(functools.partial(reached, middle))
+            if board.beats_done < middle:
+                return
             await _beside(traffic, registers.apply(self._beat("settings", frame), board))
             beats = len(frame.lines[board.port.name])
             start, middle = start + beats, start + (beats + 1) // 2
         source.limit = None
+        await _beside(traffic, registers.stray(board))
 
     def _status_registers(self) -> dict[str, ArrayLike]:
         if "status" not in self._ports:
@@ -163,9 +170,7 @@ class Bench:
         stalls = None
         if seed is not None:
             lengths = [len(frame.lines[port]) for frame in frames]
-            jammed = int(_JAMS[port] * len(frames))
-            jam_at = sum(lengths[:jammed]) + lengths[jammed] // 2
-            stalls = Stalls(f"{seed} {port}", port not in ("i", "o"), jam_at, self._jam_clocks)
+            stalls = port_stalls(seed, port, lengths, self._jam_clocks)
         kind = Source if self._ports[port].direction == "in" else Sink
         return kind(self._dut, Scoreboard(self._vectors, self._block, port, frames), stalls)
 

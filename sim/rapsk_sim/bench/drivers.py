@@ -22,6 +22,8 @@ class _Driver:
     def __init__(self, dut: Any, board: Scoreboard, stalls: Stalls | None = None) -> None:
         port = board.port
         self.board, self._stalls, self._bits = board, stalls, port.data_bits
+        # Beats from this one on are held back.
+        self.limit: int | None = None
         self.tvalid = signal(dut, f"{port.prefix}_tvalid")
         self.tready = signal(dut, f"{port.prefix}_tready")
         self.tdata = signal(dut, f"{port.prefix}_tdata", port.data_bits)
@@ -29,7 +31,7 @@ class _Driver:
 
 
 class Source(_Driver):
-    """Sends a scoreboard's beats, but none from beat `limit` on.
+    """Sends a scoreboard's beats.
 
     With stalls, it also drives noise wherever a block must not look: on the bits between values,
     and on TDATA and TLAST while TVALID is low.
@@ -37,7 +39,6 @@ class Source(_Driver):
 
     def __init__(self, dut: Any, board: Scoreboard, stalls: Stalls | None = None) -> None:
         super().__init__(dut, board, stalls)
-        self.limit: int | None = None
         self._valid, self._last = False, -1
         used = sum((1 << slot.format.width) - 1 << slot.offset for slot in slots(board.port))
         self._spare = ~used & (1 << self._bits) - 1
@@ -102,9 +103,11 @@ class Sink(_Driver):
             raise board.mismatch("tvalid", "0 or 1", valid)
         elif self._stalled:
             raise board.mismatch("tvalid, which fell while stalled", 1, 0)
-        if self._stalls:
-            # A jam outlasts the wait for TVALID, which must never wait for TREADY.
-            ready = not self._stalls.holds(board.beats_done, quiet_clocks * self._stalled)
-            if ready != self._ready:
-                self.tready.value = self._ready = ready
+        # A jam outlasts the wait for TVALID, which must never wait for TREADY.
+        stalls, beat = self._stalls, board.beats_done
+        ready = beat != self.limit and not (
+            stalls and stalls.holds(beat, quiet_clocks * self._stalled)
+        )
+        if ready != self._ready:
+            self.tready.value = self._ready = ready
         return moved

@@ -1,6 +1,7 @@
 """Child processes: finding their programs, following their logs, and ending them."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,7 @@ from pathlib import Path
 from rapsk.errors import RapskError
 
 _POLL_SECONDS = 0.1
+_ERROR = re.compile(r"%Error|error:|syntax error|not found|\w+Error: ")
 _PACKAGES = {"vvp": "iverilog"}
 
 
@@ -63,8 +65,9 @@ def run(
                     process.wait(_POLL_SECONDS)
                 fresh = reader.read()
                 *lines, partial = (partial + fresh).split(b"\n")
-                for line in lines if on_line else ():
-                    on_line(line.decode(errors="replace"))  # type: ignore[misc]
+                if on_line is not None:
+                    for line in lines:
+                        on_line(line.decode(errors="replace"))
                 if process.returncode is not None:
                     return process.returncode
                 if cancel is not None and cancel.is_set():
@@ -90,5 +93,5 @@ def run_tool(
     """Run a compiler. If it fails, its first error becomes the message."""
     if run(command, cwd, log, environment=environment, cancel=cancel):
         lines = log.read_text(errors="replace").strip().splitlines() or ["no message"]
-        cause = next((line for line in lines if "error" in line.lower()), lines[-1])
+        cause = next(filter(_ERROR.search, lines), lines[-1])
         raise RapskError(f"{Path(command[0]).name} failed: {' '.join(cause.split())}")

@@ -68,11 +68,9 @@ def simulate(
         command: list[str | Path]
         if simulator == "verilator":
             arguments = [*build_arguments, *["--trace"] * bool(waves)]
-            command = [verilator.build(sources, top, arguments, work, cancel)]
-            command += [
-                *verilator.RUN_ARGUMENTS,
-                *(["--trace", "--trace-file", waves] if waves else []),
-            ]
+            program = verilator.build(sources, top, arguments, work, cancel)
+            command = [program, *verilator.RUN_ARGUMENTS]
+            command += ["--trace", "--trace-file", str(waves)] if waves else []
         else:
             program = icarus.build(sources, top, build_arguments, work, cancel)
             command = ["vvp", "-n", "-m", config.lib_entry("vpi", "icarus"), program]
