@@ -158,3 +158,21 @@ def test_bit_true_llrs_stay_near_floating_point(name, clamp):
         bound = decoder.llr.step / 2 + math.pi * shift * np.abs(real).max() + gain_error
         assert (np.abs(error) <= bound).all()
         assert np.sqrt(np.mean(error**2)) <= 0.6 * decoder.llr.step
+
+
+@pytest.mark.parametrize("name", PROFILES)
+def test_one_gain_a_ring_costs_under_0_02_db(name):
+    """By the information in the first angular level's LLRs, about where its code gives out."""
+    profile = PROFILES[name]
+    shape, level = profile.constellation, profile.ring_bits
+
+    def doubt(snr_db, ring_gain):
+        labels, samples = noisy(rapsk_points(shape), snr_db, profile.kappa, 200_000)
+        demapper = PolarDemapper(
+            shape, samples, snr_db, profile.kappa, clamp=True, ring_gain=ring_gain
+        )
+        llrs = demapper.llrs(level, labels)
+        return np.logaddexp(0, np.where(labels >> level & 1, llrs, -llrs)).mean()
+
+    snr_db = profile.snr_db - 0.7
+    assert doubt(snr_db + 0.02, ring_gain=True) < doubt(snr_db, ring_gain=False)

@@ -91,7 +91,6 @@ def test_decoder_matches_aff3ct(rate, ebn0_db, published, frames):
     for seed in range(frames // 100):
         rows, llrs = bpsk(code, ebn0_db, 100, seed)
         errors += int((decode_rows(code, llrs).rows != rows)[:, : code.k].any(axis=1).sum())
-    print(rate, ebn0_db, errors, frames)
     low, high = binomtest(errors, frames).proportion_ci(0.99)
     assert low <= 1.2 * published and high >= 0.8 * published
 
@@ -152,5 +151,4 @@ def test_thresholds(name, demapper, threshold_db):
         frame_error_rate(PROFILES[name], threshold_db + offset, frames, demapper=demapper)
         for offset, frames in ((-0.06, 40), (0.06, 100))
     )
-    print(name, demapper, below, above)
     assert below > 0.1 > above

@@ -1,0 +1,1 @@
+"""The pictures and numbers of docs/results.md."""
