@@ -5,7 +5,7 @@ It needs 2.3 GB in the temporary folder, and leaves nothing there.
     python benchmarks/file_streaming.py [MEGABYTES ...]
 """
 
-import filecmp
+import json
 import os
 import random
 import subprocess
@@ -22,39 +22,48 @@ RAPSK = (sys.executable, "-c", "from rapsk_cli.main import run; run()")
 COMMANDS = (
     f"modulate {PROFILE.name} sent -o clean.cf32",
     f"channel clean.cf32 --snr {PROFILE.snr_db} --kappa {PROFILE.kappa} -o noisy.cf32",
-    f"demodulate {PROFILE.name} noisy.cf32 -o received",
+    f"demodulate {PROFILE.name} noisy.cf32 -o received --json",
 )
 
 
 def measure(command: str, folder: Path) -> tuple[float, float]:
-    """CPU seconds and peak resident megabytes."""
-    with subprocess.Popen([*RAPSK, *command.split()], cwd=folder, stdout=subprocess.DEVNULL) as run:
+    """CPU seconds and peak resident megabytes. What the command prints goes to `printed`."""
+    with (
+        (folder / "printed").open("wb") as printed,
+        subprocess.Popen([*RAPSK, *command.split()], cwd=folder, stdout=printed) as run,
+    ):
         _, status, usage = os.wait4(run.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 1):
         sys.exit(f"rapsk {command} failed")
     unit = 1 if sys.platform == "darwin" else 1024
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6
 
 
-def round_trip(frames: int) -> list[tuple[float, float]]:
+def round_trip(frames: int) -> tuple[list[tuple[float, float]], list[int]]:
+    """Each command's cost, and the frames reported bad. All others must come back intact."""
     with tempfile.TemporaryDirectory() as name:
-        folder, source = Path(name), random.Random(0)
-        with (folder / "sent").open("wb") as payload:
+        folder, source, size = Path(name), random.Random(0), PROFILE.payload_bytes
+        with (folder / "sent").open("wb") as sent:
             for _ in range(frames):
-                payload.write(source.randbytes(PROFILE.payload_bytes))
+                sent.write(source.randbytes(size))
         costs = [measure(command, folder) for command in COMMANDS]
-        if not filecmp.cmp(folder / "sent", folder / "received", shallow=False):
-            sys.exit("the payload did not come back")
-    return costs
+        bad = json.loads((folder / "printed").read_bytes())["bad_frames"]
+        with (folder / "sent").open("rb") as sent, (folder / "received").open("rb") as received:
+            wrong = {frame for frame in range(frames) if sent.read(size) != received.read(size)}
+        if not wrong <= set(bad):
+            sys.exit(f"frames {sorted(wrong - set(bad))} are wrong, but were not reported")
+    return costs, bad
 
 
 def main(sizes: list[int]) -> None:
     round_trip(1)  # compiles the kernels
     print("command     capture MB  CPU s  peak MB")
     for frames in (1, *(size * 10**6 // FRAME_BYTES for size in sizes)):
-        for command, (seconds, peak) in zip(COMMANDS, round_trip(frames), strict=True):
+        costs, bad = round_trip(frames)
+        for command, (seconds, peak) in zip(COMMANDS, costs, strict=True):
             size = frames * FRAME_BYTES / 1e6
-            print(f"{command.split()[0]:11} {size:10.1f} {seconds:6.1f} {peak:8.0f}", flush=True)
+            print(f"{command.split()[0]:11} {size:10.1f} {seconds:6.1f} {peak:8.0f}")
+        print(f"frames {frames}, bad {bad}", flush=True)
 
 
 if __name__ == "__main__":

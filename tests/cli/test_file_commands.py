@@ -1,5 +1,6 @@
 import json
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -150,6 +151,7 @@ def test_the_cure_that_a_diagnosis_names_works(demodulate, samples, cure):
         (NOISY * np.exp(0.01j * np.arange(NOISY.size)), (), "rapsk256", "frequency offset"),
         (np.roll(NOISY, 500), (), "rapsk256", "no frame begins at sample 0"),
         (NOISY, ("--gain", 2), "rapsk256", "the --gain or --snr given is wrong"),
+        (Channel(0)(0 * CLEAN), (), "rapsk256", "do not spread over the rings"),
         (0 * NOISY, (), "rapsk256", "there is no signal"),
         (1.7e308 * np.sign(NOISY.real) * (1 + 1j), (), "rapsk256", "there is no signal"),
     ],
@@ -218,3 +220,16 @@ def test_info(cli):
     assert "4 rings x 16 phases" in cli("info", "rapsk64").out
     Path("p.toml").write_text(cli("info", "rapsk4096", "--toml").out)
     assert load_profile("p.toml") == PROFILES["rapsk4096"]
+
+
+def test_the_manuals_examples(cli):
+    manual = (Path(__file__).parents[2] / "docs/files.md").read_text(encoding="utf-8")
+    Path("photo.jpg").write_bytes(PAYLOAD[:999])
+    for command in re.findall(r"(?m)^    rapsk (.*)", manual):
+        assert cli(*command.split()).code == 0
+    assert Path("copy.jpg").read_bytes() == PAYLOAD[:999]
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
+    assert names["payload"].tobytes()[:999] == PAYLOAD[:999]
+    report = json.loads(cli("demodulate", "rapsk256", "noisy.sigmf", "-o", "got", "--json").out)
+    assert [key for key in report if f"`{key}`" not in manual] == []

@@ -112,6 +112,11 @@ def _misalignment(trial: _Trial, capture: Capture, start: int) -> str | None:
 
 def _likeliest(trial: _Trial, status: Status, capture: Capture) -> str:
     profile, snr_db = trial.profile, trial.fit.snr_db
+    if not trial.fit.data_like:
+        return (
+            f"the samples do not spread over the rings of {profile.name}: likely the wrong profile "
+            "or --format, or too little SNR to show a signal"
+        )
     if snr_db < profile.snr_db - _MARGIN_DB:
         return (
             f"too little SNR: about {snr_db:.1f} dB, where {profile.name} works at "
