@@ -29,3 +29,14 @@ def add_or_subtract(a: Value, b: Value, subtract: Value) -> Value:
     operand = (b | Const(0, a.shape()))[: len(a)] ^ subtract.replicate(len(a))
     total = (Cat(1, a) + Cat(subtract, operand))[1 : len(a) + 1]
     return total.as_signed() if a.shape().signed else total
+
+
+def limited(value: Value, limit: int) -> Value:
+    """`value` held within ±`limit`, with no comparison that its shape already settles."""
+    span = Format(value.shape().signed, len(value))
+    held = value
+    if span.max > limit:
+        held = Mux(value > limit, limit, held)
+    if span.min < -limit:
+        held = Mux(value < -limit, -limit, held)
+    return held

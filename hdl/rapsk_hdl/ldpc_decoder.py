@@ -1,10 +1,11 @@
 """The stand-alone LDPC decoder: one LLR a clock in the standard's order, information bytes out."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib import wiring
 
 from rapsk import ldpc
 from rapsk.profile import Profile
+from rapsk_hdl.arithmetic import limited
 from rapsk_hdl.buffers import Queue, buffered, forward
 from rapsk_hdl.gearboxes import ByteSerializer, widen
 from rapsk_hdl.memories import by_code
@@ -47,14 +48,13 @@ class LdpcDecoder(wiring.Component):
             m.d.sync += filling.eq(0)
 
         source, limit = buffered(m, self.i, "input"), self._profile.decoder.llr_limit
-        llr = source.p.llr
         groups = by_code(m, code, {each: each.k // ldpc.GROUP for each in self._codes})
         m.d.comb += [
             self.settings.ready.eq(~filling & queues[0].i.ready & queues[1].i.ready),
             # It comes late, but is not needed before the first group ends.
             store.information_groups.eq(register(m, groups)),
             store.i.valid.eq(source.valid & filling),
-            store.i.p.eq(Mux(llr > limit, limit, Mux(llr < -limit, -limit, llr))),
+            store.i.p.eq(limited(source.p.llr, limit)),
             source.ready.eq(store.i.ready & filling),
         ]
 

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from rapsk.llr import cosine_table
 from rapsk.profile import Level, Profile
-from rapsk_hdl.arithmetic import narrow
+from rapsk_hdl.arithmetic import limited, narrow
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.gain import RingGain
 from rapsk_hdl.memories import look_up
@@ -118,9 +118,9 @@ class _Lane(wiring.Component):
             overflow="saturate",
         )
         strength = register(m, strength[:-1], name="strength")
-        limited = register(m, Mux(strength > decoder.llr_limit, decoder.llr_limit, strength))
+        strength = register(m, limited(strength, decoder.llr_limit))
         negative = delayed(m, y[-1] ^ y[-2], 4)
-        m.d.comb += self.llr.eq(register(m, Mux(negative, -limited, limited)))
+        m.d.comb += self.llr.eq(register(m, Mux(negative, -strength, strength)))
         return m
 
     def _folded(self, m: Module) -> Value:

@@ -18,12 +18,12 @@ class DecoderSettings:
     """Layered offset min-sum. `llr_limit` and `offset` count in steps of 2^-`llr_fraction`."""
 
     lanes: int = 90
-    llr_bits: int = 6
-    llr_fraction: int = 2
-    llr_limit: int = 23
+    llr_bits: int = 5
+    llr_fraction: int = 1
+    llr_limit: int = 15
     message_bits: int = 6
-    posterior_bits: int = 8
-    offset: int = 2
+    posterior_bits: int = 7
+    offset: int = 1
     iteration_limit: int = 25
 
     def __post_init__(self) -> None:
