@@ -19,26 +19,26 @@ from rapsk_sim.link.threshold import threshold
 STEPS = {
     "iq_bits": (-4, -3, -2, -1, 2),
     "phase_bits": (-2, -1, 2),
-    "cordic_stages": (-5, -4, -3, -2, 3),
-    "position_fraction": (-2, -1, 1, 3),
+    "cordic_stages": (-7, -6, -5, 3),
+    "position_fraction": (-2, -1, 1, 2),
     "cosine_bits": (-3, -2, -1, 3),
-    "gain_bits": (-3, -2, -1, 3),
-    "llr_limit": (-15, -12, -8, 8),
-    "message_bits": (-2, -1, 1),
-    "posterior_bits": (-1, 2),
-    "offset": (-2, -1, 1),
+    "gain_bits": (-3, 3),
+    "llr_limit": (-8, -4),
+    "message_bits": (-2, -1),
+    "posterior_bits": (1, 3),
+    "offset": (-1, 1),
     "iteration_limit": (-15, -10, 25),
     "lanes": (-45, 90, 270),
 }
 # These only make sense together: the LLR's step and range, and the widths that follow them.
 LLR_KEYS = ("llr_bits", "llr_fraction", "llr_limit", "message_bits", "posterior_bits", "offset")
 LLR_FORMATS = (
-    (4, 1, 7, 5, 7, 1),
-    (5, 1, 11, 5, 7, 1),
-    (5, 2, 15, 6, 8, 2),
-    (6, 3, 23, 6, 8, 3),
-    (7, 3, 47, 7, 9, 3),
-    (7, 3, 47, 7, 9, 4),
+    (3, 0, 3, 5, 6, 0),
+    (4, 1, 7, 6, 7, 1),
+    (6, 1, 31, 6, 7, 1),
+    (6, 2, 23, 6, 8, 2),
+    (6, 2, 31, 7, 8, 2),
+    (7, 3, 63, 8, 9, 4),
 )
 
 

@@ -174,13 +174,17 @@ def _run_layer(
     for part in range(0, shape.span, LANES):
         unsatisfied = _read_edges(shape, limits, memory, reads, first, part)
         alarms = alarms | (unsatisfied & load(memory.in_use, part))
+    quiet = not any_negative(alarms)
     for part in range(shape.span - LANES, -1, -LANES):
-        flipped = _update_edges(shape, limits, memory, writes, first, part)
-        alarms = alarms | (flipped & load(memory.in_use, part))
+        if quiet:
+            flipped = _update_edges(shape, limits, memory, writes, first, part)
+            quiet = not any_negative(flipped & load(memory.in_use, part))
+        else:  # this copy is compiled without the watch for signs that change
+            _update_edges(shape, limits, memory, writes, first, part)
     if is_open:
         posteriors[writes[edge - first]] = displaced
         posteriors[writes[edge - first] + shape.lanes] = displaced
-    return not any_negative(alarms)
+    return quiet
 
 
 @inlined

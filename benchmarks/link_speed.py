@@ -1,0 +1,63 @@
+"""The whole bit-true link against numpy drawing only that channel's noise, in CPU time on one core.
+
+It also gives the peak memory after a short run and after a long one.
+
+    python benchmarks/link_speed.py [PROFILE] [--rounds N]
+"""
+
+import argparse
+import resource
+import statistics
+import sys
+import time
+
+import numpy as np
+
+from rapsk.builtin import DEFAULT_PROFILE
+from rapsk.profile import SYMBOLS
+from rapsk.profile_file import load_profile
+from rapsk_sim.link.experiments import BitTrueLink
+from rapsk_sim.link.sweep import sweep
+
+LINK_FRAMES, NUMPY_FRAMES, LONG_RUN_FRAMES = 1000, 100, 20_000
+
+
+def peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("profile", nargs="?", default=DEFAULT_PROFILE)
+    parser.add_argument("--rounds", type=int, default=5)
+    options = parser.parse_args()
+    profile = load_profile(options.profile)
+    link, generator = BitTrueLink(profile), np.random.default_rng(0)
+    sweep(link, [profile.snr_db], frames=8)  # compiles the kernels, or loads them
+
+    ours, numpys = [], []
+    for seed in range(options.rounds):
+        start = time.process_time()
+        sweep(link, [profile.snr_db], frames=LINK_FRAMES, seed=seed)
+        middle = time.process_time()
+        for _ in range(NUMPY_FRAMES):
+            generator.vonmises(0, profile.kappa, SYMBOLS)
+            generator.standard_normal((2, SYMBOLS), np.float32)
+        ours.append((middle - start) / LINK_FRAMES)
+        numpys.append((time.process_time() - middle) / NUMPY_FRAMES)
+    frame, noise = statistics.median(ours), statistics.median(numpys)
+    rate = 8 * profile.payload_bytes / frame / 1e6
+    print(f"{link.title}, {profile.snr_db} dB")
+    print(
+        f"link, payload to error count: {frame / SYMBOLS * 1e9:5.1f} ns a symbol, {rate:.0f} Mb/s"
+    )
+    print(f"numpy, the noise alone:       {noise / SYMBOLS * 1e9:5.1f} ns a symbol")
+    print(f"ratio: {noise / frame:.1f}")
+    before = peak_megabytes()
+    sweep(link, [profile.snr_db], frames=LONG_RUN_FRAMES)
+    print(f"peak memory: {before:.0f} MB; {peak_megabytes():.0f} MB {LONG_RUN_FRAMES} frames later")
+
+
+if __name__ == "__main__":
+    main()
