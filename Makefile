@@ -9,7 +9,7 @@ JOBS    ?= auto
 BIN := $(VENV)/bin
 ENV := $(VENV)/.installed
 
-.PHONY: demo test test-full lint bitstream env
+.PHONY: demo test test-full lint bitstream mutate coverage datasheet figures env
 
 demo: $(ENV)
 	$(BIN)/rapsk vectors "$(PROFILE)" --payload "$(PAYLOAD)" -o build/demo
@@ -28,6 +28,18 @@ lint: $(ENV)
 
 bitstream: $(ENV)
 	$(BIN)/rapsk synth "$(PROFILE)" --board $(BOARD) -o build/$(BOARD)
+
+mutate: $(ENV)
+	$(BIN)/python benchmarks/mutate.py
+
+coverage: $(ENV)
+	$(BIN)/python benchmarks/hardware_coverage.py
+
+datasheet: $(ENV)
+	$(BIN)/python -m benchmarks.datasheet
+
+figures: $(ENV)
+	$(BIN)/python -m benchmarks.figures
 
 env: $(ENV)
 

@@ -199,7 +199,9 @@ class Profile:
         self._resolve("iq_bits", max(8, distance_bits + 4), _WIDEST_IQ, max(12, distance_bits + 7))
         angular_bits = self.position(radial=False).width
         self._resolve("phase_bits", angular_bits, 18, max(12, angular_bits + 2))
-        self._resolve("cordic_stages", 6, 20, max(self.phase_bits, self.iq_bits // 2 + 3) + 1)
+        # With fewer stages than this, even a clean point can land on the wrong phase.
+        fewest = max(6, self.phase_index_bits + 1)
+        self._resolve("cordic_stages", fewest, 20, max(self.phase_bits, self.iq_bits // 2 + 3) + 1)
         # Each stage loses up to one guard step, which weighs most at half the inner radius.
         loss = self.cordic_stages * 2.0 ** (self.phase_bits - self.iq.fraction) / self.r0
         self._resolve("cordic_guard_bits", 3, 24, max(6, math.ceil(math.log2(0.6 * loss))))
