@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
@@ -74,7 +75,8 @@ def calibrate(code: ldpc.Code, kind: str) -> float:
 
 def main() -> None:
     spread = channel_with(0.5, "mixed").ring_spread
-    lines = [f"{HEADER}ring_spread = {spread:.3f}", "", "[information]"]
+    decoder = tomli_w.dumps({"decoder": vars(ldpc.DecoderSettings())})
+    lines = [f"{HEADER}ring_spread = {spread:.3f}", "", decoder, "[information]"]
     for code in sorted(map(ldpc.code, ldpc.RATES), key=lambda code: code.k):
         values = ", ".join(f"{calibrate(code, kind):.4f}" for kind in KINDS)
         lines.append(f'"{code.rate}" = [{values}]')

@@ -1,6 +1,8 @@
 import dataclasses
 import math
 import re
+import tomllib
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -53,7 +55,6 @@ def test_the_default_profile_is_what_design_gives():
     ],
 )
 def test_the_bit_true_link_does_as_predicted(shape, kappa, goal):
-    """It also fails when the decoder has changed since benchmarks/calibrate_codes.py last ran."""
     design = design_rates(Constellation(*shape), kappa=kappa, **goal)
     assert np.mean(errors(design.profile, design.threshold_db - 0.25, 20) > 0) > 0.1
     snr_db = min(design.profile.snr_db, design.threshold_db + 0.25)
@@ -79,6 +80,11 @@ def test_a_rate_gets_its_lowest_snr():
     design = design_rates(RAPSK256, kappa=1600, rate=0.92)
     assert design.bits_per_symbol >= 0.92 * 8
     assert design_rates(RAPSK256, design.profile.snr_db - 0.01, 1600).bits_per_symbol < 0.92 * 8
+
+
+def test_the_calibration_is_of_todays_decoder():
+    table = tomllib.loads(files("rapsk.design").joinpath("requirements.toml").read_text())
+    assert table["decoder"] == vars(DecoderSettings()), "run benchmarks/calibrate_codes.py"
 
 
 def test_every_code_needs_more_than_its_rate():
