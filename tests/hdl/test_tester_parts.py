@@ -1,11 +1,16 @@
 """The link tester's counters and UART bridge, in the cases that a whole run does not reach."""
 
+import re
+from pathlib import Path
+
 import pytest
 from amaranth import Module
 from amaranth.lib import data, wiring
 from amaranth.sim import Simulator
 
+from rapsk.builtin import PROFILES
 from rapsk.registers import WORD, Register
+from rapsk.tester import registers as tester
 from rapsk.tester.protocol import DONE, GAP_BITS, READ, REFUSED, WRITE, Packet
 from rapsk_hdl.axi_lite import RegisterFile
 from rapsk_hdl.tester.bridge import Bridge
@@ -100,3 +105,12 @@ def test_bridge_answers_sound_requests_alone_and_recovers_from_the_others():
         assert await ask(READ, 8, speed=0.97) == (DONE, 8, 0xCAFEF00D)
 
     simulate(m, bench)
+
+
+def test_the_manual_lists_every_register_at_its_address():
+    manual = (Path(__file__).parents[2] / "docs/board.md").read_text(encoding="utf-8")
+    listed = re.findall(r"(?m)^\| (0x\w+) \| `(\w+)` \| (read|write) \|", manual)
+    assert listed == [
+        (f"0x{register.address:04X}", name, "write" if register.kind == "setting" else "read")
+        for name, register in tester.tester_registers(PROFILES["rapsk256"]).items()
+    ]

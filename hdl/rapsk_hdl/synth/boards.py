@@ -29,11 +29,11 @@ BOARDS: Mapping[str, Board] = {
     "ecpix5-85f": Board(
         ECPIX585Platform,
         _ECP5_85F,
-        clock_mhz=100,
+        clock_mhz=110,
         leds=("rgb_led:0:b", "rgb_led:1:g", "rgb_led:2:g", "rgb_led:3:r"),
     ),
     "ulx3s-85f": Board(
-        ULX3S_85F_Platform, _ECP5_85F, clock_mhz=60, leds=("led:0", "led:1", "led:2", "led:3")
+        ULX3S_85F_Platform, _ECP5_85F, clock_mhz=62.5, leds=("led:0", "led:1", "led:2", "led:3")
     ),
 }
 

@@ -62,7 +62,7 @@ class Checker(wiring.Component):
         at_end = position.value.matches(*ends) | position.last
         level = Counter(m, len(profile.levels), delayed_flag(m, taken & at_end, 2), "level")
         wrong = delayed(m, self.i.p.data ^ sent.p.data, 1)
-        weight = register(m, sum(wrong)[: len(wrong).bit_length()], name="weight")
+        weight = register(m, Value.cast(sum(wrong))[: len(wrong).bit_length()], name="weight")
 
         total = Signal(range(self._bits + 1))
         errors = [Signal(range(SYMBOLS + 1), name=f"errors{x.index}") for x in profile.levels]
@@ -89,6 +89,6 @@ class Checker(wiring.Component):
             "level_bit_errors": errors,
             "level_iterations": self.status.p.iterations,
         }
-        for output, (name, index) in zip(self.o.p, counters(profile), strict=True):
-            m.d.comb += output.eq(amounts[name] if index is None else amounts[name][index])
+        for output, (name, place) in zip(self.o.p, counters(profile), strict=True):
+            m.d.comb += output.eq(amounts[name] if place is None else amounts[name][place])
         return m

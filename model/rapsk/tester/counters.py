@@ -50,6 +50,6 @@ def expected_counts(
         errors = np.add.reduceat(wrong, starts, dtype=np.int64)
         by_level = np.column_stack([errors > 0, errors, got.status.iterations])
         total = errors.sum()
-        undetected = total > 0 and got.status.good
+        undetected = total > 0 and bool(got.status.good)
         totals += [1, total > 0, wrong.size, total, total**2, undetected, *by_level.ravel()]
     return dict(zip(counters(profile), totals.tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""The data sheet: its measurements, and the page that shows them."""

@@ -1,0 +1,107 @@
+"""What the data sheet measures. Each job has a name, a digest of its source, and a result."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from rapsk.blocks import BLOCKS, TOPS
+from rapsk.builtin import DEFAULT_PROFILE, PROFILES
+from rapsk.profile import Profile
+from rapsk.vectors import from_seed
+from rapsk_cli.console import progress
+from rapsk_hdl.synth.boards import BOARDS
+from rapsk_hdl.synth.flow import read_report, synthesize
+from rapsk_hdl.synth.project import EMULATOR, Target, prepare
+from rapsk_sim.verify import verify
+
+PROFILE = PROFILES[DEFAULT_PROFILE]
+BLOCK_CLOCK_MHZ = 100
+FEWER_LANES = 45
+TOP_FRAMES, BLOCK_FRAMES = 8, 3
+HOPELESS_SNR_DB = 15  # no level of PROFILE converges
+
+
+@functools.cache
+def _source_digest(profile: Profile, target: Target) -> str:
+    return prepare(profile, target).digest
+
+
+def _alone(block: str, **options: Any) -> Target:
+    return Target(block=block, clock_mhz=BLOCK_CLOCK_MHZ, **options)
+
+
+@dataclass(frozen=True)
+class Build:
+    profile: Profile
+    target: Target
+
+    def digest(self) -> str:
+        return _source_digest(self.profile, self.target)
+
+    def measure(self, folder: Path, earlier: Sequence[Path]) -> dict[str, Any]:
+        """A report of the same source and seed in one of the `earlier` folders saves the run."""
+        for report in map(read_report, earlier):
+            if report.source_sha256 == self.digest() and report.seed in (None, self.target.seed):
+                return asdict(report)
+        return asdict(synthesize(self.profile, self.target, folder, progress))
+
+    def unrouted(self) -> "Build":
+        return Build(self.profile, dataclasses.replace(self.target, route=False))
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Frames back to back with no stalls, every output checked against the model."""
+
+    profile: Profile
+    block: str
+    frames: int
+    snr_db: float = PROFILE.snr_db
+
+    def digest(self) -> str:
+        return f"{_source_digest(self.profile, _alone(self.block))} {self.frames} {self.snr_db}"
+
+    def measure(self, folder: Path, earlier: Sequence[Path]) -> dict[str, Any]:
+        block = self.block
+        vectors = from_seed(
+            folder,
+            self.profile,
+            frames=self.frames,
+            snr_db=self.snr_db,
+            directed=False,
+            blocks=[block],
+        )
+        verdict = verify(vectors, [block], jobs=1)[block]
+        if not verdict.passed:
+            raise SystemExit(verdict.failure)
+        result = asdict(verdict.rates) | {"frames": self.frames, "snr_db": self.snr_db}
+        if block == "receiver":
+            iterations = vectors.values(block, "status")["iterations"]
+            result["mean_iterations"] = iterations.mean(axis=0).tolist()
+        return result
+
+
+def all_jobs() -> dict[str, Build | Simulation]:
+    narrow = dataclasses.replace(
+        PROFILE, decoder=dataclasses.replace(PROFILE.decoder, lanes=FEWER_LANES)
+    )
+    jobs: dict[str, Build | Simulation] = {}
+    for block in BLOCKS:
+        frames = TOP_FRAMES if block in TOPS else BLOCK_FRAMES
+        jobs[f"ecp5/{block}"] = Build(PROFILE, _alone(block))
+        jobs[f"rate/{block}"] = Simulation(PROFILE, block, frames)
+    jobs[f"ecp5/{EMULATOR}"] = Build(PROFILE, _alone(EMULATOR))
+    jobs["ecp5/narrow_decoder"] = Build(narrow, _alone("row_decoder"))
+    jobs["rate/narrow_decoder"] = Simulation(narrow, "row_decoder", BLOCK_FRAMES)
+    jobs["rate/limit"] = Simulation(PROFILE, "receiver", BLOCK_FRAMES, HOPELESS_SNR_DB)
+    for name, profile in PROFILES.items():
+        if profile != PROFILE:
+            jobs[f"profile/{name}"] = Build(profile, _alone("receiver", route=False))
+    for top in TOPS:
+        jobs[f"xc7/{top}"] = Build(PROFILE, _alone(top, family="xc7"))
+    for board in BOARDS:
+        jobs[f"board/{board}"] = Build(PROFILE, Target(board))
+    return jobs

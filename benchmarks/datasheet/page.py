@@ -1,0 +1,194 @@
+"""The data sheet's text. A figure that has no result is shown as not measured."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from benchmarks.datasheet import jobs
+from benchmarks.datasheet.jobs import PROFILE
+
+from rapsk.blocks import BLOCKS, TOPS
+from rapsk.builtin import PROFILES
+from rapsk.profile import SYMBOLS
+from rapsk_hdl.synth.boards import BOARDS
+from rapsk_hdl.synth.project import EMULATOR, Target
+
+Results = Mapping[str, Mapping[str, Any]]
+
+_MISSING = "not measured"
+_STALE = " †"
+_SIZES = ("LUT4", "Flip-flops", "Block RAMs", "Multipliers")
+_RATES = ("Beats in a clock", "Beats out a clock", "Latency, clocks")
+_BITS_A_SYMBOL = 8 * PROFILE.payload_bytes / SYMBOLS
+
+
+def render(results: Results) -> str:
+    board = BOARDS[Target().board]
+    tools = next((result["tools"] for result in results.values() if "tools" in result), {})
+    versions = " and ".join(f"{tool} {version}" for tool, version in tools.items())
+    page = f"""\
+# Data sheet
+
+`make datasheet` writes this page. Sizes and clock rates are the tools' figures, and throughput and
+latency come from simulation: nothing here was measured on a device. Unless a table says otherwise,
+the profile is `{PROFILE.name}` and the part is the ECPIX-5's {board.part}, which has
+{board.capacity.luts} LUT4s, {board.capacity.brams} block RAMs of 18 kbit and \
+{board.capacity.dsps} multipliers of 18 × 18 bits.
+Each Fmax is from one placement, with seed 1.
+[Boards](board.md#the-report) says how cells are counted.
+
+Tools: {versions}.
+
+## Line rate
+
+Symbols a clock are counted over frames sent back to back with no stalls, and multiplied by the
+top's own Fmax. Latency is from the first beat into an empty core to its first beat out.
+
+{_line_rate(results)}
+
+The last row is the guaranteed rate: its input is so noisy that every coded level runs to the limit
+of {PROFILE.decoder.iteration_limit} iterations. A receiver that falls behind lowers TREADY and \
+drops no sample; the frames that
+it holds then wait longer. A lower `iteration_limit` register raises the guaranteed rate.
+
+## Blocks
+
+Each block is placed and routed alone, between registers. Rates are for what the block meets in
+{jobs.BLOCK_FRAMES} frames at {PROFILE.snr_db} dB ({jobs.TOP_FRAMES} for the tops); \
+the [transmit](blocks-transmit.md) and [receive](blocks-receive.md)
+pages say what a beat holds.
+
+{_blocks(results)}
+
+## The decoder's lanes
+
+`row_decoder` with all 17 codes. A beat holds one LLR for each lane. The coded rate includes loading
+and unloading each row.
+
+{_decoders(results)}
+
+## The receiver by profile
+
+{_profiles(results)}
+
+## Xilinx 7-series
+
+Counts from Yosys's `synth_xilinx`, with no place and route. A RAMB36 counts as two block RAMs.
+
+{_xilinx(results)}
+
+## Boards
+
+The whole [link tester](board.md#the-link-tester): transmitter, channel emulator, receiver and
+counters.
+
+{_boards(results)}
+"""
+    if _STALE in page:
+        page += f"\n{_STALE.strip()} Measured on a netlist that has changed since.\n"
+    return page
+
+
+def _line_rate(results: Results) -> str:
+    rows = []
+    for title, top, job, side in (
+        ("Transmitter", "transmitter", "rate/transmitter", "output"),
+        (f"Receiver at {PROFILE.snr_db} dB", "receiver", "rate/receiver", "input"),
+        ("Receiver at the limit", "receiver", "rate/limit", "input"),
+    ):
+        rate, build = results.get(job), results.get(f"ecp5/{top}", {})
+        if not (rate and (mhz := build.get("fmax_mhz"))):
+            rows.append([title, *[_MISSING] * 6])
+            continue
+        symbols, latency = rate[f"{side}_beats_per_clock"], rate["latency_clocks"]
+        means = rate.get("mean_iterations", ())
+        rows.append(
+            [
+                title + _mark(rate, build),
+                str(rate["frames"]),
+                ", ".join(
+                    f"{m:.1f}" for m, x in zip(means, PROFILE.levels, strict=False) if x.code
+                ),
+                f"{symbols:.3f}",
+                f"{symbols * mhz:.1f}",
+                f"{symbols * mhz * _BITS_A_SYMBOL:.0f}",
+                f"{latency} clocks, {latency / mhz:.0f} µs",
+            ]
+        )
+    counts = ("Frames", "Mean iterations by coded level", "Symbols a clock")
+    return _table(("Core", *counts, "Msymbol/s", "Payload Mb/s", "Latency"), rows)
+
+
+def _blocks(results: Results) -> str:
+    rows = []
+    for block in BLOCKS:
+        build, rate = results.get(f"ecp5/{block}"), results.get(f"rate/{block}")
+        rows.append([f"`{block}`{_mark(build, rate)}", *_sizes(build), _fmax(build), *_rates(rate)])
+    build = results.get(f"ecp5/{EMULATOR}")
+    elsewhere = ["[Boards](board.md#the-channel-emulator)"] * len(_RATES)
+    rows.append([f"`{EMULATOR}`{_mark(build)}", *_sizes(build), _fmax(build), *elsewhere])
+    return _table(("Block", *_SIZES, "Fmax, MHz", *_RATES), rows)
+
+
+def _decoders(results: Results) -> str:
+    rows = []
+    for lanes, job in (
+        (jobs.FEWER_LANES, "narrow_decoder"),
+        (PROFILE.decoder.lanes, "row_decoder"),
+    ):
+        build, rate = results.get(f"ecp5/{job}"), results.get(f"rate/{job}")
+        coded = _MISSING
+        if rate and build and build["fmax_mhz"]:
+            coded = f"{rate['input_beats_per_clock'] * lanes * build['fmax_mhz']:.0f}"
+        cells = [*_sizes(build), _fmax(build), coded, _rates(rate)[-1]]
+        rows.append([f"{lanes}{_mark(build, rate)}", *cells])
+    return _table(("Lanes", *_SIZES, "Fmax, MHz", "Coded Mb/s", _RATES[-1]), rows)
+
+
+def _profiles(results: Results) -> str:
+    builds = {
+        name: results.get("ecp5/receiver" if name == PROFILE.name else f"profile/{name}")
+        for name in PROFILES
+    }
+    rows = [[f"`{name}`{_mark(build)}", *_sizes(build)] for name, build in builds.items()]
+    return _table(("Profile", *_SIZES), rows)
+
+
+def _xilinx(results: Results) -> str:
+    builds = {top: results.get(f"xc7/{top}") for top in TOPS}
+    rows = [[f"`{top}`{_mark(build)}", *_sizes(build)] for top, build in builds.items()]
+    return _table(("Top", "LUT6", *_SIZES[1:3], "DSP48E1"), rows)
+
+
+def _boards(results: Results) -> str:
+    rows = []
+    for name, board in BOARDS.items():
+        build = results.get(f"board/{name}")
+        timing = [_MISSING] * 2
+        if build and build["fmax_mhz"]:
+            timing = [f"{build['clock_mhz']:g}", "met" if build["timing_met"] else "missed"]
+        rows.append([f"`{name}`{_mark(build)}", board.part, *_sizes(build), _fmax(build), *timing])
+    return _table(("Board", "Part", *_SIZES, "Fmax, MHz", "PLL clock, MHz", "Timing"), rows)
+
+
+def _sizes(build: Mapping[str, Any] | None) -> list[str]:
+    return [str(build[key]) if build else _MISSING for key in ("luts", "ffs", "brams", "dsps")]
+
+
+def _fmax(build: Mapping[str, Any] | None) -> str:
+    return f"{build['fmax_mhz']:.1f}" if build and build["fmax_mhz"] else _MISSING
+
+
+def _rates(rate: Mapping[str, Any] | None) -> list[str]:
+    if not rate:
+        return [_MISSING] * len(_RATES)
+    beats = (rate[f"{side}_beats_per_clock"] for side in ("input", "output"))
+    return [*(f"{value:.3f}" for value in beats), str(rate["latency_clocks"])]
+
+
+def _mark(*results: Mapping[str, Any] | None) -> str:
+    return _STALE if any(result and result["stale"] for result in results) else ""
+
+
+def _table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [heading, ["---", *["--:"] * (len(heading) - 1)], *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
