@@ -113,6 +113,7 @@ def test_a_damaged_row_is_never_dropped(read, before, line, row):
         (table("{i},{q},{i}"), "has 3 columns"),
         (table("{n},{i}"), "has 1 column of"),
         (table("{i}"), "holds no samples"),
+        ("title 0\n" * 400 + PLAIN, "no sample in its first 400 lines"),
         ("I,Q\n", "holds no samples"),
         ("\n \n", "holds no samples"),
         ("Magnitude,Phase (deg)\n" + PLAIN, "magnitude and phase"),

@@ -102,6 +102,8 @@ def find_layout(lines: Sequence[str], notation: Notation) -> Layout:
     """`lines` are the first that are not blank."""
     rows = [[notation.number(cell) for cell in notation.cells(line)] for line in lines]
     shapes = Counter(_numeric_columns(row) for row in rows if _holds_sample(row))
+    if not shapes:
+        raise RapskError(f"holds no sample in its first {len(lines)} lines")
     numeric = shapes.most_common(1)[0][0]
     first = next(n for n, row in enumerate(rows) if _numeric_columns(row) == numeric)
     data = [row for row in rows[first:] if _numeric_columns(row) == numeric]
