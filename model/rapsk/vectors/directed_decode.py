@@ -55,6 +55,8 @@ class _Rows:
         code, usual = ldpc.code("8/9"), self._profile.decoder.iteration_limit
         for limit in (0, 1, 2):
             yield self.case(f"iteration limit {limit}", code, self.noisy(code), limit)
+        clean = self.signs(code) * self._profile.decoder.llr.max
+        yield self.case("a codeword, limit 1", code, clean, 1)
         yield self.case("fails at the default limit", code, self.noisy(code, _FAILING_NOISE), usual)
 
     def unknown_code(self, index: int) -> Case:
@@ -74,7 +76,6 @@ def row_decoder(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case
     yield from map(rows.unknown_code, range(len(ldpc.RATES), CODE_INDEX.max + 1))
     code, form = ldpc.code("3/5"), profile.decoder.llr
     clean = rows.signs(code) * form.max
-    yield rows.case("a codeword, limit 1", code, clean, 1)
     yield rows.case("a codeword, highest limit", code, clean, ITERATIONS.max)
     yield rows.case("all LLRs zero", code, np.zeros(code.n, np.int64), usual)
     yield rows.case("all LLRs most negative", code, np.full(code.n, form.min), _BRIEF_LIMIT)
@@ -123,28 +124,35 @@ def deframer(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
 
 
 def receiver(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
-    form, usual, top = profile.iq, _settings(profile), PRECISION.max
-    noise = ReceiverSettings.for_channel(profile).noise
-    clipped = _received(profile, entropy)
-    clipped[-1, 1] = form.min
-    full_scale = np.where(entropy.integers(0, 1, SYMBOLS // 8, 2), form.max, form.min + 1)
-    highest = _settings(profile, top, top, 2)
-    wrong_noise = _settings(profile, noise=max(0, noise - LEVEL_STEP), limit=2)
-    for name, iq, settings, last in (
-        ("fails to decode", _failing(profile, entropy), usual, True),
-        ("last sample saturated, noise 6 dB off", clipped, wrong_noise, True),
-        ("no tlast, no noise, highest settings", _sent(profile, entropy), highest, False),
-        (
-            "late tlast, lowest settings",
-            _sent(profile, entropy)[:1],
-            _settings(profile, 0, 0, 0),
-            True,
-        ),
-        ("early tlast, full scale, limit 1", full_scale, _settings(profile, limit=1), True),
-        ("tlast one sample early", _received(profile, entropy)[:-1], usual, True),
-        ("good after bad", _received(profile, entropy), usual, True),
-    ):
-        yield Case(block, name, iq_fields(iq), settings, last)
+    def case(name: str, iq: Ints, last: bool = True, **changes: int) -> Case:
+        return Case(block, name, iq_fields(iq), _settings(profile, **changes), last)
+
+    form, top = profile.iq, PRECISION.max
+    yield case("fails to decode", _failing(profile, entropy))
+
+    iq, noise = _received(profile, entropy), ReceiverSettings.for_channel(profile).noise
+    iq[-1, 1] = form.min
+    yield case(
+        "last sample saturated, noise 6 dB off", iq, noise=max(0, noise - LEVEL_STEP), limit=2
+    )
+
+    iq = _sent(profile, entropy)
+    yield case("no tlast, no noise, highest settings", iq, False, noise=top, kappa=top, limit=2)
+    yield case("late tlast, lowest settings", iq[:1], noise=0, kappa=0, limit=0)
+
+    iq = np.where(entropy.integers(0, 1, SYMBOLS // 8, 2), form.max, form.min + 1)
+    iq[1] = 0
+    yield case("early tlast, full scale, limit 1", iq, limit=1)
+    yield case("tlast one sample early", _received(profile, entropy)[:-1])
+
+    iq = _sent(profile, entropy)
+    iq[SYMBOLS // 2] *= -1
+    yield case("an impulse on the top level", iq)
+
+    iq = _sent(profile, entropy)
+    iq[iq[:, 0].argmin(), 0] = form.min
+    yield case("saturated but good", iq)
+    yield case("good after bad", _received(profile, entropy))
 
 
 def _settings(

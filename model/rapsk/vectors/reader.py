@@ -10,14 +10,13 @@ from typing import Any
 
 from rapsk.arrays import Ints
 from rapsk.blocks import block_ports
-from rapsk.errors import RapskError, require_integer
+from rapsk.errors import RapskError
 from rapsk.ports import Port
 from rapsk.profile_file import profile_from_table
 from rapsk.vectors.manifest import FORMAT_VERSION, MANIFEST, describe_port, file_name
 from rapsk.vectors.words import from_lines, line_length
 
 _LINES_AT_ONCE = 1 << 14
-_MOST_BEATS = 10**9
 
 
 @dataclass(frozen=True)
@@ -86,49 +85,49 @@ def read_vectors(folder: Path | str, *, check_files: bool = True) -> VectorSet:
         contents = json.loads(path.read_bytes())
         version = contents["format_version"]
         if type(version) is not int or version != FORMAT_VERSION:
-            raise RapskError(
-                f"{path} has format version {version!r}; this rapsk reads {FORMAT_VERSION}"
-            )
+            raise RapskError(f"format version {version!r}; this rapsk reads {FORMAT_VERSION}")
         vectors = VectorSet(path.parent, contents)
         listed = _check_entries(vectors)
-        if check_files:
-            for entry, port in listed:
-                _check_digest(path.parent / entry["path"], entry["sha256"])
-                _check_lines(path.parent / entry["path"], port, entry["count"])
-            for entry in contents["tables"]:
-                _check_digest(path.parent / Path(entry["path"]).name, entry["sha256"])
-    except RapskError:
-        raise
+        entries = contents["files"] + contents["tables"]
+        digests = {Path(entry["path"]).name: entry["sha256"] for entry in entries}
+    except RapskError as error:
+        raise RapskError(f"{path}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise RapskError(f"{path} is damaged: {cause}") from None
+    if check_files:
+        for name, digest in digests.items():
+            _check_digest(path.parent / name, digest)
+        for name, port, count in listed:
+            _check_lines(path.parent / name, port, count)
     return vectors
 
 
-def _check_entries(vectors: VectorSet) -> list[tuple[dict[str, Any], Port]]:
-    """Each port's entry, once it is known to fit the profile and the list of frames."""
-    where = vectors.folder / MANIFEST
+def _check_entries(vectors: VectorSet) -> list[tuple[str, Port, int]]:
+    """Each file's name, port and line count, once they fit the profile and the frames."""
     entries = {entry["path"]: entry for entry in vectors.manifest["files"]}
     listed = []
     for block, groups in vectors.manifest["blocks"].items():
         if not groups:
-            raise RapskError(f"{where} lists no frames for {block}")
+            raise RapskError(f"it lists no frames for {block}")
+        if not all(isinstance(group["name"], str) for group in groups):
+            raise RapskError(f"a frame's name in {block} is not text")
         for name, port in vectors.ports(block).items():
-            count = sum(
-                require_integer(f"{where}: frames", group["frames"], 1, _MOST_BEATS)
-                * require_integer(f"{where}: beats", group["beats"][name], 1, _MOST_BEATS)
-                for group in groups
-            )
+            count = sum(_count(group, "frames") * _count(group["beats"], name) for group in groups)
             entry = entries.pop(file_name(block, name))
             for key, value in (describe_port(block, port) | {"count": count}).items():
                 if entry[key] != value:
-                    raise RapskError(
-                        f"{where}: the {key!r} of {entry['path']} does not fit the rest of it"
-                    )
-            listed.append((entry, port))
+                    raise RapskError(f"the {key!r} of {entry['path']} does not fit the rest of it")
+            listed.append((entry["path"], port, count))
     if entries or not listed:
-        raise RapskError(f"{where} lists no frames for {next(iter(entries), 'any block')}")
+        raise RapskError(f"it lists no frames for {next(iter(entries), 'any block')}")
     return listed
+
+
+def _count(table: Mapping[str, Any], key: str) -> int:
+    if type(table[key]) is not int or table[key] < 1:
+        raise RapskError(f"{key} = {table[key]!r}: must be a whole number above 0")
+    return table[key]
 
 
 def _check_digest(path: Path, expected: str) -> None:

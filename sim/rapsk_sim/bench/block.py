@@ -86,8 +86,10 @@ class Bench:
         beats = {port: [len(frame.lines[port]) for frame in frames] for port in ("i", "o")}
         stop_at = sum(beats["o"]) + min(beats["o"][0] // 2, 100)
         traffic = await self.play(frames + frames[:_TRAILING_FRAMES], stop_at=stop_at)
-        # Buffers can flatter either side over a few frames, so the slower one counts.
-        clocks = max(traffic.ends[port][len(frames) - 1] - traffic.ends[port][0] for port in beats)
+        # Buffers can flatter either side over a few frames, so the slower one counts. Inputs of
+        # unequal lengths end at uneven times, and say nothing.
+        sides = ("i", "o") if len(set(beats["i"])) == 1 else ("o",)
+        clocks = max(traffic.ends[port][len(frames) - 1] - traffic.ends[port][0] for port in sides)
         latency = traffic.starts["o"] - traffic.starts["i"]
         return Rates(sum(beats["i"][1:]) / clocks, sum(beats["o"][1:]) / clocks, latency)
 

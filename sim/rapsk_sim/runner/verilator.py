@@ -21,6 +21,8 @@ from cocotb_tools import config
 from rapsk_sim.runner.cache import cached
 from rapsk_sim.runner.process import require_program, run_tool
 
+# cocotb's library finds its own dependencies at run time. Only GNU's linker has to be told.
+_LATE_SYMBOLS = "-Wl,--allow-shlib-undefined" if sys.platform == "linux" else ""
 _ARGUMENTS = (
     *("--cc", "--exe", "--vpi", "--prefix", "Vtop", "-Mdir", ".", "-o", "simulation", "--no-MMD"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--no-timing", "--timescale", "1ns/1ps"),
@@ -28,7 +30,7 @@ _ARGUMENTS = (
     *("--x-assign", "unique", "--x-initial", "unique"),
     # One compilation unit, cocotb's `main` included, reads the headers once and so costs least.
     *("--output-split", "0"),
-    *("-LDFLAGS", "-Lcocotb -lcocotbvpi_verilator -Wl,--allow-shlib-undefined"),
+    *("-LDFLAGS", f"-Lcocotb -lcocotbvpi_verilator {_LATE_SYMBOLS}"),
 )
 # On the decoder, -Og builds in 40 % of the time of -O1 and runs as fast: Python sets the pace.
 _MAKE = (

@@ -1,0 +1,64 @@
+"""The generated hardware equals the model, bit for bit."""
+
+import dataclasses
+import shutil
+
+import pytest
+
+from rapsk.blocks import BLOCKS, TOPS
+from rapsk.builtin import PROFILES
+from rapsk.ldpc import DecoderSettings
+from rapsk.profile import Profile
+from rapsk.transmitter import transmit
+from rapsk.vectors import from_seed, receive_cases, transmit_cases, write_vectors
+from rapsk.vectors.portable import Entropy, through_channel
+from rapsk_sim.verify import Options, verify
+
+# Icarus takes 20 ms for a clock of a 90-lane decoder: few lanes, one code and one iteration.
+SMALL = Profile(
+    rings=2,
+    phases=4,
+    r0=0.5,
+    snr_db=18,
+    kappa=1600,
+    radial_codes=("8/9",),
+    angular_codes=("uncoded", "uncoded"),
+    decoder=DecoderSettings(lanes=30, iteration_limit=1),
+)
+
+
+def check(vectors, block, **options):
+    verdict = verify(vectors, [block], Options(**options))[block]
+    assert verdict.failure is None
+    assert verdict.beats >= len(vectors.words(block, "o"))
+    return verdict
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_rapsk256_in_verilator(tmp_path, block):
+    vectors = from_seed(tmp_path / "set", PROFILES["rapsk256"], blocks=[block])
+    verdict = check(vectors, block)
+    assert verdict.rates.latency_clocks > 0
+    if block in TOPS:
+        assert 0.95 < verdict.symbols_per_clock <= 1
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("top", TOPS)
+@pytest.mark.parametrize("name", ["rapsk64", "rapsk1024", "rapsk4096"])
+def test_the_other_profiles_chains(tmp_path, name, top):
+    check(from_seed(tmp_path / "set", PROFILES[name], blocks=[top]), top)
+
+
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
+@pytest.mark.parametrize("block", BLOCKS)
+def test_in_icarus_with_no_unknown_output(tmp_path, block):
+    entropy = Entropy(0, "icarus")
+    payload = entropy.bytes(SMALL.payload_bytes)
+    iq = through_channel(entropy, transmit(SMALL, payload).iq, SMALL.iq, SMALL.snr_db, SMALL.kappa)
+    # Under another name than "channel", the frame is not repeated to measure a rate.
+    cases = [*transmit_cases(SMALL, payload), *receive_cases(SMALL, iq)]
+    renamed = (dataclasses.replace(case, name="short") for case in cases)
+    check(
+        write_vectors(tmp_path / "set", SMALL, renamed, blocks=[block]), block, simulator="icarus"
+    )
