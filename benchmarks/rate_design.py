@@ -15,7 +15,7 @@ from rapsk_sim.link.experiments import BitTrueLink
 from rapsk_sim.link.sweep import sweep
 from rapsk_sim.link.threshold import threshold
 
-FRAMES, TOLERANCE_DB = 1500, 0.25
+FRAMES, TOLERANCE_DB = 1000, 0.25
 # N, K, r0, κ, and an SNR or a rate. A rate puts the design SNR as low as its codes allow.
 DESIGNS = (
     (1, 4, 1.0, math.inf, {"snr_db": 6.0}),
