@@ -13,7 +13,7 @@ from rapsk.builtin import PROFILES
 from rapsk.errors import RapskError
 from rapsk_sim.generated import generated_verilog
 from rapsk_sim.rtl import find_top
-from rapsk_sim.runner import process, require_simulator, simulate
+from rapsk_sim.runner import process, require_simulator, simulate, verilator
 from rapsk_sim.runner.cache import cached
 
 READS_THE_CONSTANT = """
@@ -58,6 +58,21 @@ def test_a_build_from_other_sources_is_never_used(tmp_path):
     assert constant() == 12
     rewrite(header, "`define BASE 20\n")
     assert constant() == 22
+
+
+def test_verilator_may_be_installed_in_a_path_with_spaces(tmp_path, monkeypatch):
+    installed, root = verilator._root(), tmp_path / "my env é"
+    (root / "bin").mkdir(parents=True)
+    (root / "include").symlink_to(installed / "include")
+    shutil.copy(installed / "bin/verilator", root / "bin")  # it follows a link back to its home
+    for name in ("verilator_bin", "verilator_includer"):
+        (root / "bin" / name).symlink_to(installed / "bin" / name)
+    monkeypatch.setattr(verilator, "_root", lambda: root)
+    (tmp_path / "reader.py").write_text(READS_THE_CONSTANT)
+    (tmp_path / "five.v").write_text("module five(output [7:0] value_out = 5); endmodule\n")
+    outcome = simulate([tmp_path / "five.v"], "five", "reader", python_path=[tmp_path])
+    assert outcome.passed
+    assert "\nconstant 5\n" in outcome.log
 
 
 def test_generated_verilog_follows_an_edit_of_the_generator(tmp_path, monkeypatch, own_cache):

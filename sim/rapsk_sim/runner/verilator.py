@@ -112,9 +112,9 @@ def _run(command: Sequence[str | Path], work: Path, cancel: threading.Event | No
     # Flags inherited from a calling make or shell would change a build behind its hash.
     inherited = re.compile(r"MAKE|MFLAGS|VERILATOR_|(CXX|CPP|LD)FLAGS|LDLIBS|OPT$|USER_")
     environment = {key: value for key, value in os.environ.items() if not inherited.match(key)}
-    run_tool(
-        command, work, work / "build.log", cancel, environment | {"VERILATOR_ROOT": "verilator"}
-    )
+    # Verilator's Perl wrapper would hand its own absolute path to a shell, unquoted.
+    environment |= {"VERILATOR_ROOT": "verilator", "VERILATOR_BIN": "verilator/bin/verilator_bin"}
+    run_tool(command, work, work / "build.log", cancel, environment)
 
 
 @functools.cache
