@@ -1,0 +1,40 @@
+"""What both audit scripts share: their options, and running a job on each block's vectors."""
+
+import argparse
+import functools
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from rapsk.blocks import BLOCKS
+from rapsk.builtin import DEFAULT_PROFILE
+from rapsk.profile import Profile
+from rapsk.profile_file import load_profile
+from rapsk.vectors import VectorSet, from_seed
+
+_Result = TypeVar("_Result")
+
+
+def audit_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("profile", nargs="?", default=DEFAULT_PROFILE)
+    parser.add_argument("--block", action="append", choices=BLOCKS, help="default: all")
+    parser.add_argument("--jobs", type=int, default=2, help="blocks at a time (default: 2)")
+    return parser
+
+
+def each_block(
+    options: argparse.Namespace, job: Callable[[VectorSet, str], _Result]
+) -> dict[str, _Result]:
+    """Each job gets the set that `rapsk vectors PROFILE --block BLOCK` writes."""
+    profile, blocks = load_profile(options.profile), options.block or BLOCKS
+    run = functools.partial(_run, job, profile)
+    with ProcessPoolExecutor(options.jobs) as pool:
+        return dict(zip(blocks, pool.map(run, blocks), strict=True))
+
+
+def _run(job: Callable[[VectorSet, str], _Result], profile: Profile, block: str) -> _Result:
+    with tempfile.TemporaryDirectory(prefix="rapsk-audit-") as folder:
+        return job(from_seed(Path(folder) / "vectors", profile, blocks=[block]), block)
