@@ -28,7 +28,7 @@ def received(profile: Profile, snr_db: float, seed: int) -> Complexes:
     """One frame. A seed gives the same noise at every SNR, only scaled."""
     payload = np.random.default_rng(seed).integers(0, 256, profile.payload_bytes, np.uint8)
     return Channel(snr_db, profile.kappa, seed)(
-        to_complex(kernels.transmit(profile, payload), profile.iq)
+        to_complex(kernels.transmit(profile, payload).astype(np.int64), profile.iq)
     )
 
 
