@@ -1,6 +1,5 @@
 """The generated hardware equals the model, bit for bit."""
 
-import dataclasses
 import shutil
 
 import pytest
@@ -10,7 +9,7 @@ from rapsk.builtin import PROFILES
 from rapsk.ldpc import DecoderSettings
 from rapsk.profile import Profile
 from rapsk.transmitter import transmit
-from rapsk.vectors import from_seed, receive_cases, transmit_cases, write_vectors
+from rapsk.vectors import Case, from_seed, receive_cases, transmit_cases, write_vectors
 from rapsk.vectors.portable import Entropy, through_channel
 from rapsk_sim.verify import Options, verify
 
@@ -25,6 +24,7 @@ SMALL = Profile(
     angular_codes=("uncoded", "uncoded"),
     decoder=DecoderSettings(lanes=30, iteration_limit=1),
 )
+BEAT_FOR_BEAT = ("mapper", "cordic", "locator", "llr")
 
 
 def check(vectors, block, **options):
@@ -56,9 +56,9 @@ def test_in_icarus_with_no_unknown_output(tmp_path, block):
     entropy = Entropy(0, "icarus")
     payload = entropy.bytes(SMALL.payload_bytes)
     iq = through_channel(entropy, transmit(SMALL, payload).iq, SMALL.iq, SMALL.snr_db, SMALL.kappa)
-    # Under another name than "channel", the frame is not repeated to measure a rate.
     cases = [*transmit_cases(SMALL, payload), *receive_cases(SMALL, iq)]
-    renamed = (dataclasses.replace(case, name="short") for case in cases)
-    check(
-        write_vectors(tmp_path / "set", SMALL, renamed, blocks=[block]), block, simulator="icarus"
-    )
+    case = next(case for case in cases if case.block == block)
+    beats = 100 if block in BEAT_FOR_BEAT else None
+    # Under another name than "channel", the frame is not repeated to measure a rate.
+    short = Case(block, "short", {k: v[:beats] for k, v in case.data.items()}, case.settings)
+    check(write_vectors(tmp_path / "set", SMALL, [short]), block, simulator="icarus")

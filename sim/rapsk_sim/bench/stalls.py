@@ -12,6 +12,7 @@ _CONTROL_SPELLS = ((0.0, 200), (0.5, 100), (1.0, 200))
 _INPUT_EDGES = ((), (1, 2, -1), (), (0, 1, -2))
 _OUTPUT_EDGES = ((), (), (0, 1, -1), (-1,))
 _EDGE_CLOCKS = 8
+_DRAINING_BEATS = 8
 # How far through the frames each port has its one long jam.
 _LONG_JAMS = {"o": 0.0, "i": 0.3, "status": 0.5, "settings": 0.8}
 
@@ -52,6 +53,9 @@ def port_stalls(seed: int, port: str, lengths: Sequence[int], jam_clocks: int) -
     start = 0
     for frame, length in enumerate(lengths):
         jams |= {start + beat % length: _EDGE_CLOCKS for beat in edges[frame % len(edges)]}
+        if port == "o" and frame in (0, len(lengths) - 1):
+            # With more input behind it and with none, a frame drains one beat at a time.
+            jams |= {start + beat: _EDGE_CLOCKS for beat in range(length)[-_DRAINING_BEATS:]}
         if frame == int(_LONG_JAMS[port] * len(lengths)):
             jams[start + length // 2] = jam_clocks
         start += length
