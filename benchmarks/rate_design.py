@@ -49,7 +49,9 @@ def main() -> int:
         design = design_rates(Constellation(rings, phases, r0), kappa=kappa, **goal)
         profile, link = design.profile, BitTrueLink(design.profile)
         [point] = sweep(link, [profile.snr_db], frames=FRAMES)
-        measured = threshold(link, design.threshold_db, fer=THRESHOLD_FER, frames=FRAMES)
+        # An uncoded level's curve is shallow: 10 errors would place it only to about 0.1 dB.
+        frames = FRAMES if profile.levels[design.limiting_level].code else 8 * FRAMES
+        measured = threshold(link, design.threshold_db, fer=THRESHOLD_FER, frames=frames)
         error = design.threshold_db - measured
         missed |= abs(error) > TOLERANCE_DB or point.fer > THRESHOLD_FER
         codes = "; ".join(

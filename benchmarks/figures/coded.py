@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from benchmarks.figures.curves import SNR_LABEL, curve, finish, panels
@@ -19,7 +20,7 @@ from rapsk_sim.link.experiments import BitTrueLink, FloatLink
 from rapsk_sim.link.sweep import sweep
 
 MASK = Path(__file__).parents[2] / "examples/phase_mask.toml"
-_COUNTS = {"frames": 1500, "frame_errors": 25}
+_COUNTS: dict[str, Any] = {"frames": 1500, "frame_errors": 25}
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2, "columnspacing": 0.5}
 
 
@@ -58,7 +59,10 @@ def coded_ber() -> Figure:
         for index, (r0, rate) in enumerate(itertools.product((0.45, 0.6, 0.75), (0.85, 0.9))):
             design = design_rates(Constellation(rings, phases, r0), kappa=1600, rate=rate)
             snrs = round(design.threshold_db, 1) + np.arange(-0.5, 0.55, 0.1)
-            style = {"color": f"C{index // 2}", "linestyle": "-" if index % 2 else "--"}
+            style: dict[str, Any] = {
+                "color": f"C{index // 2}",
+                "linestyle": "-" if index % 2 else "--",
+            }
             curve(
                 axes, BitTrueLink(design.profile), snrs, "ber", _label(design), **_COUNTS, **style
             )
@@ -84,7 +88,7 @@ def phase_memory() -> Figure:
         curve(right, link, snrs, "ber", label, **_COUNTS, color=color)
         label = "_memoryless"  # one line of the legend stands for all three
         snrs = start + np.arange(-0.6, 0.55, 0.2)
-        style = {"color": color, "linestyle": ":", "marker": "x"}
+        style: dict[str, Any] = {"color": color, "linestyle": ":", "marker": "x"}
         curve(right, BitTrueLink(design.profile), snrs, "ber", label, **_COUNTS, **style)
     right.plot([], [], "kx:", label="memoryless noise of the same κ")
     finish(right, SNR_LABEL, "Bit error rate", f"{mask.symbol_rate / 1e6:g} Msymbol/s", **_BELOW)
