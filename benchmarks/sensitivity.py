@@ -11,9 +11,8 @@ from rapsk_sim.link.sweep import sweep
 from rapsk_sim.link.threshold import threshold
 
 BELOW_WORKING_DB = 0.6  # where a search starts
-FLOAT_FRAMES = 300
-SNR_ERRORS_DB = (-6, -3, -2, -1, 1, 2, 3, 6)
-GAIN_ERRORS_DB = (-0.1, -0.05, -0.02, -0.01, 0.01, 0.02, 0.05, 0.1)
+SNR_ERRORS_DB = (-6.0, -3.0, -1.0, 1.0, 3.0, 6.0)
+GAIN_ERRORS_DB = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)
 # Decoder, rate, Eb/N0 and FER. AFF3CT's are its published curves for layered sum-product with 50
 # iterations; xdsopl/LDPC's were measured, for 8-bit offset min-sum with 25.
 OUTSIDE = (
@@ -34,7 +33,7 @@ def profiles() -> None:
     for name, profile in PROFILES.items():
         link = BitTrueLink(profile)
         first = threshold(link, profile.snr_db - BELOW_WORKING_DB, frames=2000)
-        second = threshold(link, first + 0.05, fer=0.01, frames=3000)
+        second = threshold(link, first + 0.05, fer=0.01, frames=2000)
         (point,) = sweep(link, [profile.snr_db], frames=500)
         iterations = " ".join(f"{mean:.1f}" for mean in point.mean_iterations if mean)
         print(f"{name}: {first:.2f} dB, {second:.2f} dB; iterations {iterations}", flush=True)
@@ -43,9 +42,10 @@ def profiles() -> None:
 def floating() -> None:
     """The floating-point SNR for FER 0.1, and the loss of taking |y| = r_ring in the gain."""
     for name, profile in PROFILES.items():
+        frames = 800 if name == "rapsk64" else 200  # its loss is near the limit of 0.02 dB
         start = threshold(BitTrueLink(profile), profile.snr_db - BELOW_WORKING_DB, frames=200)
-        plain = threshold(FloatLink(profile), start - 0.1, frames=FLOAT_FRAMES)
-        by_ring = threshold(FloatLink(profile, ring_gain=True), plain, frames=FLOAT_FRAMES)
+        plain = threshold(FloatLink(profile), start - 0.1, frames=frames)
+        by_ring = threshold(FloatLink(profile, ring_gain=True), plain, frames=frames)
         print(f"{name}: {plain:.2f} dB; gain by ring {by_ring - plain:+.3f} dB", flush=True)
 
 
@@ -53,25 +53,21 @@ def settings() -> None:
     """The loss at FER 0.1 when the receiver is told a wrong SNR, or its input is off in gain."""
     for name in (DEFAULT_PROFILE, "rapsk4096"):
         profile = PROFILES[name]
-        base = threshold(BitTrueLink(profile), profile.snr_db - BELOW_WORKING_DB, frames=300)
-        for key, errors in (("snr_error_db", SNR_ERRORS_DB), ("gain_error_db", GAIN_ERRORS_DB)):
-            links = {error: BitTrueLink(profile, **{key: error}) for error in errors}
-            losses = {error: threshold(x, base, frames=300) - base for error, x in links.items()}
+        base = threshold(BitTrueLink(profile), profile.snr_db - BELOW_WORKING_DB, frames=200)
+        for key, links in (
+            ("snr_error_db", {e: BitTrueLink(profile, snr_error_db=e) for e in SNR_ERRORS_DB}),
+            ("gain_error_db", {e: BitTrueLink(profile, gain_error_db=e) for e in GAIN_ERRORS_DB}),
+        ):
+            losses = {error: threshold(x, base, frames=200) - base for error, x in links.items()}
             cells = ", ".join(f"{error:+g}: {loss:+.2f}" for error, loss in losses.items())
             print(f"{name} {key} {cells}", flush=True)
 
 
 def ldpc() -> None:
-    """The codes alone on BPSK, against outside values."""
+    """How much more Eb/N0 the bit-true decoder needs, on BPSK, for the FER of an outside value."""
     for source, rate, db, fer in OUTSIDE:
-        frames = round(20 / fer)
-        behind = threshold(LdpcAlone(rate), db + 0.05, fer=fer, frames=2 * frames) - db
-        line = f"{source} {rate} at {db} dB, FER {fer:.1e}: bit-true {behind:+.2f} dB"
-        if source == "AFF3CT":
-            (point,) = sweep(LdpcAlone(rate, floating=True), [db], frames=max(frames, 2000))
-            low, high = point.fer_interval
-            line += f"; float {point.frame_errors} of {point.frames}, {low:.1e} to {high:.1e}"
-        print(line, flush=True)
+        behind = threshold(LdpcAlone(rate), db + 0.05, fer=fer, frames=round(25 / fer)) - db
+        print(f"{source} {rate} at {db} dB, FER {fer:.1e}: {behind:+.2f} dB", flush=True)
 
 
 def main() -> None:

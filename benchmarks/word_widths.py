@@ -7,6 +7,7 @@ Every variant meets the same payloads and noise, so differences are good to abou
 
 import argparse
 import dataclasses
+from typing import Any
 
 from rapsk.builtin import DEFAULT_PROFILE
 from rapsk.errors import RapskError
@@ -42,7 +43,7 @@ LLR_FORMATS = (
 )
 
 
-def changed(profile: Profile, **settings: int) -> Profile:
+def changed(profile: Profile, **settings: Any) -> Profile:
     if all(hasattr(profile.decoder, key) for key in settings):
         decoder = dataclasses.replace(profile.decoder, **settings)
         return dataclasses.replace(profile, decoder=decoder)

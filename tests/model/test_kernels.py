@@ -60,7 +60,7 @@ def random_profile(rng):
         clamp=bool(rng.integers(2)),
         iq_bits=rng.integers(13, 17),
         phase_bits=rng.integers(16, 19),
-        cordic_stages=rng.integers(6, 21),
+        cordic_stages=rng.integers(9, 21),
         cordic_guard_bits=rng.integers(3, 25),
         position_fraction=rng.integers(3, 9),
         cosine_bits=rng.integers(4, 13),

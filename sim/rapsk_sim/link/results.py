@@ -32,7 +32,8 @@ class Stop:
                 object.__setattr__(self, key, require_integer(key, count, 1, MOST_FRAMES))
 
     def reached(self, point: Point) -> bool:
-        return point.frames == self.frames or point.frame_errors == self.frame_errors
+        frames, errors = self.frames or MOST_FRAMES, self.frame_errors or MOST_FRAMES
+        return point.frames >= frames or point.frame_errors >= errors
 
 
 @dataclass(frozen=True)

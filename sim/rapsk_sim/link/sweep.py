@@ -69,7 +69,7 @@ class Sweep:
         first = issued = point.frames
         began, end = time.monotonic(), stop.frames or MOST_FRAMES
         try:
-            while not stop.reached(point) and point.frames < end:
+            while not stop.reached(point):
                 capacity = self._workers.capacity()
                 size = _task_frames(point.frames - first, time.monotonic() - began, capacity)
                 while len(pending) < capacity and issued < end:
