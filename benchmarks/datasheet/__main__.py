@@ -63,12 +63,11 @@ def main() -> None:
         if isinstance(job, Build) and (options.no_route or counted_only):
             job = job.unrouted()
         note(name)
-        if known and (options.check or known["digest"] == job.digest()):
-            save({name: known | {"stale": known["digest"] != job.digest()}})
+        if known and (options.check or known["digest"] == job.digest):
+            save({name: known | {"stale": known["digest"] != job.digest}})
         elif not options.check:
-            digest = job.digest()
             result = job.measure(ROOT / "build/datasheet" / name, options.reuse)
-            save({name: result | {"digest": digest, "stale": False}})
+            save({name: result | {"stale": False}})
     save({})
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from rapsk_cli.console import progress
 from rapsk_hdl.synth.boards import BOARDS
 from rapsk_hdl.synth.flow import read_report, synthesize
 from rapsk_hdl.synth.project import EMULATOR, Target, prepare
+from rapsk_sim.generated import generated_verilog
 from rapsk_sim.verify import verify
 
 PROFILE = PROFILES[DEFAULT_PROFILE]
@@ -22,11 +24,6 @@ BLOCK_CLOCK_MHZ = 100
 FEWER_LANES = 45
 TOP_FRAMES, BLOCK_FRAMES = 8, 3
 HOPELESS_SNR_DB = 15  # no level of PROFILE converges
-
-
-@functools.cache
-def _source_digest(profile: Profile, target: Target) -> str:
-    return prepare(profile, target).digest
 
 
 def _alone(block: str, **options: Any) -> Target:
@@ -38,15 +35,20 @@ class Build:
     profile: Profile
     target: Target
 
+    @functools.cached_property
     def digest(self) -> str:
-        return _source_digest(self.profile, self.target)
+        return prepare(self.profile, self.target).digest
 
     def measure(self, folder: Path, earlier: Sequence[Path]) -> dict[str, Any]:
         """A report of the same source and seed in one of the `earlier` folders saves the run."""
         for report in map(read_report, earlier):
-            if report.source_sha256 == self.digest() and report.seed in (None, self.target.seed):
-                return asdict(report)
-        return asdict(synthesize(self.profile, self.target, folder, progress))
+            if report.source_sha256 == self.digest and report.seed in (None, self.target.seed):
+                break
+        else:
+            report = synthesize(self.profile, self.target, folder, progress)
+        result = asdict(report)
+        result["digest"] = result.pop("source_sha256")
+        return result
 
     def unrouted(self) -> "Build":
         return Build(self.profile, dataclasses.replace(self.target, route=False))
@@ -61,8 +63,10 @@ class Simulation:
     frames: int
     snr_db: float = PROFILE.snr_db
 
+    @functools.cached_property
     def digest(self) -> str:
-        return f"{_source_digest(self.profile, _alone(self.block))} {self.frames} {self.snr_db}"
+        verilog = generated_verilog(self.profile, self.block).read_bytes()
+        return hashlib.sha256(verilog + f"{self.frames} {self.snr_db}".encode()).hexdigest()
 
     def measure(self, folder: Path, earlier: Sequence[Path]) -> dict[str, Any]:
         block = self.block
@@ -75,13 +79,13 @@ class Simulation:
             blocks=[block],
         )
         verdict = verify(vectors, [block], jobs=1)[block]
-        if not verdict.passed:
+        if verdict.failure or not verdict.rates:
             raise SystemExit(verdict.failure)
         result = asdict(verdict.rates) | {"frames": self.frames, "snr_db": self.snr_db}
         if block == "receiver":
             iterations = vectors.values(block, "status")["iterations"]
             result["mean_iterations"] = iterations.mean(axis=0).tolist()
-        return result
+        return result | {"digest": self.digest}
 
 
 def all_jobs() -> dict[str, Build | Simulation]:

@@ -11,6 +11,7 @@ from rapsk.builtin import PROFILES
 from rapsk.profile import SYMBOLS
 from rapsk_hdl.synth.boards import BOARDS
 from rapsk_hdl.synth.project import EMULATOR, Target
+from rapsk_hdl.tester.channel_emulator import ChannelEmulator
 
 Results = Mapping[str, Mapping[str, Any]]
 
@@ -23,7 +24,9 @@ _BITS_A_SYMBOL = 8 * PROFILE.payload_bytes / SYMBOLS
 
 def render(results: Results) -> str:
     board = BOARDS[Target().board]
-    tools = next((result["tools"] for result in results.values() if "tools" in result), {})
+    tools: Mapping[str, str] = next(
+        (result["tools"] for result in results.values() if "tools" in result), {}
+    )
     versions = " and ".join(f"{tool} {version}" for tool, version in tools.items())
     page = f"""\
 # Data sheet
@@ -124,8 +127,9 @@ def _blocks(results: Results) -> str:
         build, rate = results.get(f"ecp5/{block}"), results.get(f"rate/{block}")
         rows.append([f"`{block}`{_mark(build, rate)}", *_sizes(build), _fmax(build), *_rates(rate)])
     build = results.get(f"ecp5/{EMULATOR}")
-    elsewhere = ["[Boards](board.md#the-channel-emulator)"] * len(_RATES)
-    rows.append([f"`{EMULATOR}`{_mark(build)}", *_sizes(build), _fmax(build), *elsewhere])
+    # Its rate and latency are fixed, and its test holds it to them.
+    fixed = ["1.000", "1.000", str(ChannelEmulator.latency)]
+    rows.append([f"`{EMULATOR}`{_mark(build)}", *_sizes(build), _fmax(build), *fixed])
     return _table(("Block", *_SIZES, "Fmax, MHz", *_RATES), rows)
 
 
