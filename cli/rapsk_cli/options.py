@@ -20,6 +20,13 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[
     int, Option("--seed", metavar="S", min=0, max=2**63 - 1, help="The same seed, the same result.")
 ]
+FrameCount = Annotated[
+    int | None, Option("--frames", metavar="F", min=1, help="End a point after F frames.")
+]
+FrameErrorCount = Annotated[
+    int | None,
+    Option("--frame-errors", metavar="E", min=1, help="End a point after E frame errors."),
+]
 Snr = Annotated[float | None, Option("--snr", metavar="DB", help="Es/N0 in dB.")]
 Kappa = Annotated[
     float | None,

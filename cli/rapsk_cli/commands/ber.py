@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from rapsk.errors import RapskError
 from rapsk_cli.console import note, progress
-from rapsk_cli.options import Json, Kappa, Seed
+from rapsk_cli.options import FrameCount, FrameErrorCount, Json, Kappa, Seed
 
 if TYPE_CHECKING:
     from rapsk_sim.link.points import Point
@@ -59,18 +59,8 @@ def ber(
         str | None, Option(metavar="RATE", help="One LDPC code alone, on BPSK, at --ebn0.")
     ] = None,
     ebn0: Annotated[str | None, Option(metavar=_GRID, help="Eb/N0 in dB, for --ldpc.")] = None,
-    frames: Annotated[
-        int | None, Option(metavar="F", min=1, help="End a point after F frames.")
-    ] = None,
-    frame_errors: Annotated[
-        int | None,
-        Option(
-            metavar="E",
-            min=1,
-            help="End a point after E frame errors. With neither count: "
-            f"{_DEFAULT_FRAME_ERRORS} errors or {_DEFAULT_FRAMES} frames.",
-        ),
-    ] = None,
+    frames: FrameCount = None,
+    frame_errors: FrameErrorCount = None,
     seed: Seed = 0,
     jobs: Annotated[
         int | None, Option(metavar="J", min=0, help="Use J local processes; 0 is one a core.")
@@ -89,7 +79,10 @@ def ber(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Count frame and bit errors over a range of SNR."""
+    """Count frame and bit errors over a range of SNR.
+
+    With neither count, a point ends at 100 frame errors or 10,000 frames.
+    """
     from rapsk.builtin import DEFAULT_PROFILE
     from rapsk.profile_file import load_profile, profile_inputs
     from rapsk.reference.phase_mask import load_mask

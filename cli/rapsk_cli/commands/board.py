@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rapsk_cli.console import progress
-from rapsk_cli.options import Json, Kappa, Seed
+from rapsk_cli.options import FrameCount, FrameErrorCount, Json, Kappa, Seed
 
 _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 100_000, 100
 
@@ -23,25 +23,18 @@ def board(
         str | None, Option(metavar="DB|FROM:TO:STEP", help="Es/N0 in dB; by default the profile's.")
     ] = None,
     kappa: Kappa = None,
-    frames: Annotated[
-        int | None, Option(metavar="F", min=1, help="End a point after F frames.")
-    ] = None,
-    frame_errors: Annotated[
-        int | None,
-        Option(
-            metavar="E",
-            min=1,
-            help="End a point after E frame errors. With neither count: "
-            f"{_DEFAULT_FRAME_ERRORS} errors or {_DEFAULT_FRAMES} frames.",
-        ),
-    ] = None,
+    frames: FrameCount = None,
+    frame_errors: FrameErrorCount = None,
     seed: Seed = 0,
     timeout: Annotated[
         float, Option(metavar="SECONDS", help="How long to wait for each reply.")
     ] = 1.0,
     as_json: Json = False,
 ) -> None:
-    """Count frame and bit errors on a board that holds the bitstream of `rapsk synth`."""
+    """Count frame and bit errors on a board that holds the bitstream of `rapsk synth`.
+
+    With neither count, a point ends at 100 frame errors or 100,000 frames.
+    """
     from rapsk.builtin import DEFAULT_PROFILE
     from rapsk.profile_file import load_profile
     from rapsk_sim.board.connection import connect
