@@ -1,0 +1,105 @@
+"""The tools behind `make mutate` and `make coverage`, and the corners of the golden vectors."""
+
+import dataclasses
+
+import pytest
+
+from rapsk.blocks import BLOCKS
+from rapsk.builtin import PROFILES
+from rapsk.errors import RapskError
+from rapsk.vectors import Case, directed_cases, from_seed, write_vectors
+from rapsk_sim.audit.corners import GROUPS, count_corners
+from rapsk_sim.audit.faults import KINDS, choose, possible_faults
+from rapsk_sim.audit.line_coverage import line_coverage
+from rapsk_sim.audit.mutation import make_mutants, run_mutants
+from rapsk_sim.generated import generated_verilog
+
+RAPSK256 = PROFILES["rapsk256"]
+
+
+def holes(vectors):
+    return [corner for corner, hits in count_corners(vectors).items() if not hits]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.full] * (name != "rapsk256")) for name in PROFILES],
+)
+def test_the_golden_vectors_reach_every_corner(name, tmp_path):
+    counts = count_corners(from_seed(tmp_path / "vectors", PROFILES[name]))
+    assert [corner for corner, hits in counts.items() if not hits] == []
+    assert {block for block, _, _ in counts} == set(BLOCKS)
+    assert {group for _, group, _ in counts} == set(GROUPS)
+
+
+@pytest.mark.parametrize(
+    ("block", "case", "hole"),
+    [
+        ("row_encoder", "code 2/5", ("code", "2/5")),
+        ("framer", "no tlast, all ones", ("framing", "TLAST missing")),
+    ],
+)
+def test_a_missing_case_is_a_hole(block, case, hole, tmp_path):
+    cases = list(directed_cases(RAPSK256, block))
+    whole = holes(write_vectors(tmp_path / "whole", RAPSK256, cases))
+    fewer = holes(write_vectors(tmp_path / "fewer", RAPSK256, (c for c in cases if c.name != case)))
+    assert set(fewer) - set(whole) == {(block, *hole)}
+
+
+def test_the_seed_alone_chooses_faults_of_every_kind():
+    verilog = generated_verilog(RAPSK256, "mapper").read_text()
+
+    def chosen(seed):
+        return choose(possible_faults(verilog, lambda _: True, seed), 1, seed)
+
+    assert [fault.kind for fault in chosen(0)] == list(KINDS)
+    assert all(fault.faulty != fault.statement.text for fault in chosen(0))
+    assert chosen(0) == chosen(0) != chosen(1)
+
+
+def test_faults_go_in_a_blocks_own_logic():
+    paths = {fault.module.path for fault in make_mutants(RAPSK256, "transmitter", 1000, 0).faults}
+    assert {"core", "core.registers"} <= paths
+    assert not any(
+        path.startswith(("core.mapper", "core.encoder", "core.framer")) for path in paths
+    )
+
+
+@pytest.fixture(scope="module")
+def locator_vectors(tmp_path_factory):
+    """The golden vectors' corners, and a weak set that never leaves the rings."""
+    folder = tmp_path_factory.mktemp("locator")
+    within = RAPSK256.magnitude.quantize(RAPSK256.constellation.radii[1:])
+    weak = Case("locator", "on the rings", {"magnitude": within, "phase": within})
+    return (
+        write_vectors(folder / "golden", RAPSK256, directed_cases(RAPSK256, "locator")),
+        write_vectors(folder / "weak", RAPSK256, [weak]),
+    )
+
+
+def test_a_dropped_saturation_is_caught_by_golden_vectors_and_survives_weak_ones(locator_vectors):
+    mutants = make_mutants(RAPSK256, "locator", per_kind=1, seed=0)
+    golden, weak = (
+        {fault.kind: mismatch for fault, mismatch in run_mutants(vectors, mutants)}
+        for vectors in locator_vectors
+    )
+    assert len(golden) == 4 and all(golden.values())
+    assert golden["saturation"].field == "radial" and weak["saturation"] is None
+
+
+def test_nothing_counts_as_caught_if_the_block_fails_without_a_fault(locator_vectors):
+    mutants = make_mutants(RAPSK256, "locator", per_kind=1, seed=0)
+    awake = dataclasses.replace(mutants, verilog=mutants.verilog.replace("= $test", "= !$test"))
+    with pytest.raises(RapskError, match="fails with no fault awake"):
+        next(run_mutants(locator_vectors[0], awake))
+
+
+def test_line_coverage_shows_the_branches_that_weak_vectors_miss(tmp_path):
+    """Without an early TLAST, the framer never pads."""
+    cases = list(directed_cases(RAPSK256, "framer"))
+    whole = [case for case in cases if not case.last]
+    missed = []
+    for name, chosen in (("golden", cases), ("weak", whole)):
+        points = line_coverage(write_vectors(tmp_path / name, RAPSK256, chosen), "framer")
+        missed.append({point.name for point in points if not point.reached})
+    assert any("cond_then of padding ?" in name for name in missed[1] - missed[0])
