@@ -23,7 +23,8 @@ PROFILE = PROFILES[DEFAULT_PROFILE]
 BLOCK_CLOCK_MHZ = 100
 FEWER_LANES = 45
 TOP_FRAMES, BLOCK_FRAMES = 8, 3
-HOPELESS_SNR_DB = 15  # no level of PROFILE converges
+# No level of PROFILE converges here. Much lower, LLRs round to 0, which is a codeword.
+HOPELESS_SNR_DB = 23
 
 
 def _alone(block: str, **options: Any) -> Target:
@@ -85,6 +86,10 @@ class Simulation:
         if block == "receiver":
             iterations = vectors.values(block, "status")["iterations"]
             result["mean_iterations"] = iterations.mean(axis=0).tolist()
+            coded = iterations[:, [level.index for level in self.profile.levels if level.code]]
+            limit = self.profile.decoder.iteration_limit
+            if self.snr_db == HOPELESS_SNR_DB and (coded < limit).any():
+                raise SystemExit(f"at {self.snr_db} dB a level stopped before the iteration limit")
         return result | {"digest": self.digest}
 
 

@@ -118,7 +118,7 @@ def test_host_reads_the_models_counts(cli, tmp_path):
 
 @pytest.mark.full
 def test_default_profile_at_its_threshold(cli, tmp_path):
-    profile, snr, frames = PROFILES["rapsk256"], 26.6, 4
+    profile, snr, frames = PROFILES["rapsk256"], 26.7, 4
     expected = expected_counts(profile, snr, profile.kappa, 7, frames)
     assert 0 < expected[FRAME_ERRORS] < expected[FRAMES]
     with simulated_board(profile, tmp_path) as board:
