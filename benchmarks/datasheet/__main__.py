@@ -1,4 +1,4 @@
-"""Regenerates docs/datasheet.md. From nothing it takes about two hours of one core.
+"""Regenerates docs/datasheet.md. From nothing it takes hours, most of them in nextpnr.
 
     python -m benchmarks.datasheet [PATTERN ...]
 
