@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rapsk import gain, ldpc
 from rapsk.arrays import Flags, Ints
 from rapsk.blocks import UNCODED_INDEX
+from rapsk.cordic import to_polar
 from rapsk.fixed import Format
 from rapsk.labelling import ring_and_phase
 from rapsk.ldpc.settings import ITERATIONS
@@ -71,9 +72,11 @@ def _cordic(files: _Files) -> _Corners:
     for i_end in (form.min, form.max):
         for q_end in (form.min, form.max):
             yield "saturation", f"the corner {i_end}, {q_end}", (i == i_end) & (q == q_end)
-    wrapped = files.o["phase"] == files.profile.phase.min
-    yield "quadrant", "half a turn, from above", wrapped & (q > 0)
-    yield "quadrant", "half a turn, from below", wrapped & (q < 0)
+    # The nearest that an input off the axis can come. A coarse phase rounds it to half a turn.
+    for side, name in ((1, "above"), (-1, "below")):
+        _, nearest = to_polar(files.profile, np.array([form.min, side]))
+        reached = (files.o["phase"] == nearest) & (q * side > 0)
+        yield "quadrant", f"half a turn, from {name}", reached
     yield "quadrant", "just under half a turn", files.o["phase"] == files.profile.phase.max
 
 
