@@ -58,7 +58,7 @@ it holds then wait longer. A lower `iteration_limit` register raises the guarant
 Each block is placed and routed alone, between registers. Rates are for what the block meets in
 {jobs.BLOCK_FRAMES} frames at {PROFILE.snr_db} dB ({jobs.TOP_FRAMES} for the tops); \
 the [transmit](blocks-transmit.md) and [receive](blocks-receive.md)
-pages say what a beat holds.
+pages say what a beat holds. A count marked † includes the [harness](board.md#rapsk-synth).
 
 {_blocks(results)}
 
@@ -175,7 +175,9 @@ def _boards(results: Results) -> str:
 
 
 def _sizes(build: Mapping[str, Any] | None) -> list[str]:
-    return [str(build[key]) if build else _MISSING for key in ("luts", "ffs", "brams", "dsps")]
+    sizes = [str(build[key]) if build else _MISSING for key in ("luts", "ffs", "brams", "dsps")]
+    mark = " †" if build and build.get("harness_counted") else ""
+    return [size + mark for size in sizes[:2]] + sizes[2:]
 
 
 def _fmax(build: Mapping[str, Any] | None) -> str:

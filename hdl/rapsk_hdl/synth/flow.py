@@ -40,6 +40,7 @@ class Report:
     critical_path: CriticalPath | None = None
     seed: int | None = None
     cells: dict[str, int]
+    harness_counted: bool = False
     source_sha256: str
     tools: dict[str, str]
 
@@ -56,8 +57,8 @@ def synthesize(
     with output_folder(folder, inputs) as staging:
         project = prepare(profile, target)
         project.write(staging)
-        run_tool("yosys", ["-q", "-l", "yosys.log", "top.ys"], staging, progress)
-        cells = _cells(staging, project.counted_module)
+        merged = _run_yosys(staging, progress)
+        cells = _cells(staging, None if merged else project.counted_module)
         report = Report(
             profile=profile.name,
             design=target.block or "link_tester",
@@ -66,6 +67,7 @@ def synthesize(
             part=board.part if on_board else None,
             **asdict(count_resources(target.family, cells)),
             cells=cells,
+            harness_counted=merged,
             source_sha256=project.digest,
             tools={tool: version(f"yowasp-{tool}") for tool in ("yosys", "nextpnr-ecp5")},
         )
@@ -82,6 +84,23 @@ def read_report(folder: Path) -> Report:
         raise RapskError(f"{folder / REPORT}: format_version must be {FORMAT_VERSION}")
     path = table.pop("critical_path")
     return Report(**table, critical_path=CriticalPath(**path) if path else None)
+
+
+def _run_yosys(folder: Path, progress: Progress) -> bool:
+    """Returns whether a lone block had to be merged with its harness."""
+    arguments, script = ["-q", "-l", "yosys.log", "top.ys"], folder / "top.ys"
+    try:
+        run_tool("yosys", arguments, folder, progress)
+    except RapskError:
+        # Yosys 0.71 fails an assertion of its own on some large blocks that it must keep apart.
+        lines = script.read_text(encoding="utf-8").splitlines(keepends=True)
+        flat = [line for line in lines if "keep_hierarchy" not in line]
+        if flat == lines:
+            raise
+        script.write_text("".join(flat), encoding="utf-8")
+        run_tool("yosys", arguments, folder, progress)
+        return True
+    return False
 
 
 def _cells(folder: Path, module: str | None = None) -> dict[str, int]:
