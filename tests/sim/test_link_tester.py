@@ -17,6 +17,7 @@ from rapsk.tester.counters import FRAME_ERRORS, FRAMES, expected_counts
 from rapsk.tester.protocol import BAUD
 from rapsk_hdl.tester.link_tester import LinkTester
 from rapsk_hdl.verilog import to_verilog
+from rapsk_sim.audit.collisions import spoil_collisions
 from rapsk_sim.board.connection import connect
 from rapsk_sim.board.host import Host, Interrupted, Run
 from rapsk_sim.link.points import Point
@@ -44,7 +45,8 @@ SMALL = Profile(
 def simulated_board(profile, folder):
     """Yields `port`, and `leds`: each state that the status LEDs have shown."""
     source, stop, ports = folder / "tester.v", folder / "stop", queue.Queue()
-    source.write_text(to_verilog(LinkTester(profile, CLOCKS_PER_BIT * BAUD), "tester"))
+    verilog = to_verilog(LinkTester(profile, CLOCKS_PER_BIT * BAUD), "tester")
+    source.write_text(spoil_collisions(verilog))  # as the bitstream's block RAMs may
     board = SimpleNamespace(leds=[])
 
     def on_line(line):
