@@ -77,7 +77,7 @@ def main() -> None:
     spread = channel_with(0.5, "mixed").ring_spread
     decoder = tomli_w.dumps({"decoder": vars(ldpc.DecoderSettings())})
     lines = [f"{HEADER}ring_spread = {spread:.3f}", "", decoder, "[information]"]
-    for code in sorted(map(ldpc.code, ldpc.RATES), key=lambda code: code.k):
+    for code in sorted(ldpc.CODES, key=lambda code: code.k):
         values = ", ".join(f"{calibrate(code, kind):.4f}" for kind in KINDS)
         lines.append(f'"{code.rate}" = [{values}]')
         print(lines[-1], file=sys.stderr)

@@ -40,7 +40,7 @@ def explain(link: BitTrueLink, db: float, source: Source) -> tuple[str, str]:
     samples = source.disturb(sent.samples, math.sqrt(noise_variance(db)), kappa, link.mask)[0]
     floats = {
         name: reference.receive(profile, samples, db, kappa, demapper=name).payload
-        for name in ("clamped" if profile.clamp else "paper", "exact")
+        for name in (reference.own_demapper(profile), "exact")
     }
     fails = {name: bool((got != payload[0]).any()) for name, got in floats.items()}
     evidence = f"level {index}, {wrong[index]} wrong bits; " + ", ".join(

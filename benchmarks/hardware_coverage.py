@@ -3,14 +3,12 @@
 Exits 1 if a block has under 95 % of its lines or of its branches, or if a corner has no vector.
 """
 
-import sys
 from collections import Counter
 from collections.abc import Sequence
 
-from rapsk.errors import RapskError
 from rapsk.vectors import VectorSet
 from rapsk_cli.console import note
-from rapsk_sim.audit.batch import audit_parser, each_block
+from rapsk_sim.audit.batch import audit_parser, each_block, exit_with
 from rapsk_sim.audit.corners import GROUPS, count_corners
 from rapsk_sim.audit.line_coverage import Point, line_coverage
 
@@ -53,8 +51,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except RapskError as error:
-        note(f"error: {error}")
-        sys.exit(2)
+    exit_with(main)

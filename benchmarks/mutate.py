@@ -4,7 +4,6 @@ Exits 1 if they catch under 95 % of the faults that change behaviour. A survivor
 those unless equivalent_faults.toml says why it changes nothing.
 """
 
-import sys
 import tomllib
 from collections import Counter
 from functools import partial
@@ -14,7 +13,7 @@ from typing import NamedTuple
 from rapsk.errors import RapskError
 from rapsk.vectors import VectorSet
 from rapsk_cli.console import note
-from rapsk_sim.audit.batch import audit_parser, each_block
+from rapsk_sim.audit.batch import audit_parser, each_block, exit_with
 from rapsk_sim.audit.faults import KINDS
 from rapsk_sim.audit.mutation import make_mutants, run_mutants
 
@@ -74,8 +73,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except RapskError as error:
-        note(f"error: {error}")
-        sys.exit(2)
+    exit_with(main)

@@ -86,7 +86,7 @@ class Simulation:
         if block == "receiver":
             iterations = vectors.values(block, "status")["iterations"]
             result["mean_iterations"] = iterations.mean(axis=0).tolist()
-            coded = iterations[:, [level.index for level in self.profile.levels if level.code]]
+            coded = iterations[:, [level.index for level in self.profile.coded_levels]]
             limit = self.profile.decoder.iteration_limit
             if self.snr_db == HOPELESS_SNR_DB and (coded < limit).any():
                 raise SystemExit(f"at {self.snr_db} dB a level stopped before the iteration limit")

@@ -99,6 +99,6 @@ def _label(design: Design) -> str:
     profile = design.profile
     print(profile.radial_codes, profile.angular_codes, f"predicted {design.threshold_db} dB")
     return (
-        f"r0 = {profile.r0}, rate {design.bits_per_symbol / profile.label_bits:.3f}, "
+        f"r0 = {profile.r0}, rate {profile.rate:.3f}, "
         f"PAPR −{100 * profile.constellation.papr_reduction:.1f} %"
     )

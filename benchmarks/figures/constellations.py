@@ -50,7 +50,7 @@ def achievable_rates() -> Figure:
     figure, row = panels(f"Mutual information with the exact demapper, κ = {KAPPA}", 2, sharey=True)
     for name, style, lowest in (("rapsk256", "-", 18), ("rapsk1024", "--", 22)):
         profile = PROFILES[name]
-        shape, bits = profile.constellation, profile.information_bits / 16200
+        shape, bits = profile.constellation, profile.bits_per_symbol
         snrs = np.arange(lowest, lowest + 17, 1.0)
         for label, sent, papr, color in (
             (f"RAPSK ({shape.rings}, {shape.phases}, 0.6)", rapsk_points(shape), shape.papr, "C0"),

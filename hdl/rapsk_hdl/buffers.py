@@ -6,6 +6,7 @@ from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk_hdl.pipeline import delayed_flag
+from rapsk_hdl.streams import forward
 
 
 class SkidBuffer(wiring.Component):
@@ -88,9 +89,3 @@ def buffered(m: Module, source: stream.Interface, name: str) -> stream.Interface
     m.submodules[name] = buffer = SkidBuffer(source.p.shape())
     forward(m, source, buffer.i)
     return buffer.o
-
-
-def forward(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
-    """Join two streams by the names of `sink`'s fields. `source` may have more, such as `last`."""
-    m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
-    m.d.comb += [sink.p[name].eq(source.p[name]) for name, _ in sink.p.shape()]

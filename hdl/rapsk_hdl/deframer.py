@@ -4,11 +4,12 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 
 from rapsk.profile import CRC_BYTES, Profile
-from rapsk_hdl.buffers import SkidBuffer, buffered, forward
+from rapsk_hdl.buffers import SkidBuffer, buffered
 from rapsk_hdl.counter import Counter
+from rapsk_hdl.crc import crc32
 from rapsk_hdl.pipeline import delayed_flag, register
-from rapsk_hdl.scrambler import crc32, scrambler_byte
-from rapsk_hdl.streams import block_members
+from rapsk_hdl.scrambler import scrambler_byte
+from rapsk_hdl.streams import block_members, forward
 
 
 class Deframer(wiring.Component):

@@ -5,10 +5,11 @@ from amaranth.lib import stream, wiring
 
 from rapsk.profile import CRC_BYTES, Profile
 from rapsk_hdl.aligner import Aligner
-from rapsk_hdl.buffers import SkidBuffer, buffered, forward
+from rapsk_hdl.buffers import SkidBuffer, buffered
 from rapsk_hdl.counter import Counter
-from rapsk_hdl.scrambler import crc32, scrambler_byte
-from rapsk_hdl.streams import block_members
+from rapsk_hdl.crc import crc32
+from rapsk_hdl.scrambler import scrambler_byte
+from rapsk_hdl.streams import block_members, forward
 
 
 class Framer(wiring.Component):

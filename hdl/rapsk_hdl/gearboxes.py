@@ -4,12 +4,10 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.ldpc import GROUP
+from rapsk.ldpc import GROUP, GROUP_BYTES
 from rapsk.ldpc.schedule import word_order
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.pipeline import delayed_flag
-
-_GROUP_BYTES = GROUP // 8
 
 
 def widen(m: Module, chunk: Value, valid: Value, count: int) -> tuple[Value, Value]:
@@ -51,11 +49,11 @@ class ByteSerializer(wiring.Component):
         sources = word_order(self._lanes)[:GROUP].argsort()
         in_bytes = Cat(gathered[int(sources[place ^ 7])] for place in range(GROUP))
         sending, sending_last = Signal(GROUP, reset_less=True), Signal(reset_less=True)
-        left, reload = Signal(range(_GROUP_BYTES)), Signal(init=1)
+        left, reload = Signal(range(GROUP_BYTES)), Signal(init=1)
         with m.If(self.o.ready | ~self.o.valid):
             with m.If(reload):
                 m.d.sync += [sending.eq(in_bytes), sending_last.eq(gathered_last)]
-                m.d.sync += [self.o.valid.eq(complete), left.eq(_GROUP_BYTES - 1)]
+                m.d.sync += [self.o.valid.eq(complete), left.eq(GROUP_BYTES - 1)]
                 with m.If(complete):
                     m.d.sync += [complete.eq(0), reload.eq(0)]
             with m.Else():

@@ -6,12 +6,12 @@ from amaranth.lib import wiring
 from rapsk import ldpc
 from rapsk.profile import Profile
 from rapsk_hdl.arithmetic import limited
-from rapsk_hdl.buffers import Queue, buffered, forward
+from rapsk_hdl.buffers import Queue, buffered
 from rapsk_hdl.gearboxes import ByteSerializer, widen
 from rapsk_hdl.memories import by_code
 from rapsk_hdl.pipeline import delayed_flag, register
 from rapsk_hdl.row_decoder import RowDecoder
-from rapsk_hdl.streams import block_members
+from rapsk_hdl.streams import block_members, forward
 from rapsk_hdl.word_store import WordStore
 
 
@@ -20,7 +20,6 @@ class LdpcDecoder(wiring.Component):
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
-        self._codes = [ldpc.code(rate) for rate in ldpc.RATES]
         super().__init__(block_members(profile, "ldpc_decoder"))
 
     def elaborate(self, platform: object) -> Module:
@@ -48,7 +47,7 @@ class LdpcDecoder(wiring.Component):
             m.d.sync += filling.eq(0)
 
         source, limit = buffered(m, self.i, "input"), self._profile.decoder.llr_limit
-        groups = by_code(m, code, {each: each.k // ldpc.GROUP for each in self._codes})
+        groups = by_code(m, code, {each: each.k // ldpc.GROUP for each in ldpc.CODES})
         m.d.comb += [
             self.settings.ready.eq(~filling & queues[0].i.ready & queues[1].i.ready),
             # It comes late, but is not needed before the first group ends.
@@ -82,7 +81,7 @@ class LdpcDecoder(wiring.Component):
         m.submodules.serializer = serializer = ByteSerializer(lanes, lanes)
         forward(m, buffered(m, serializer.o, "output"), self.o)
         words = buffered(m, decoder.o, "words")
-        ends = {each: each.k // lanes - 1 for each in self._codes}
+        ends = {each: each.k // lanes - 1 for each in ldpc.CODES}
         last_word = register(m, by_code(m, settings.o.p.code, ends))
         word, in_parity = Signal(range(ldpc.LENGTH // lanes)), Signal()
         m.d.comb += [

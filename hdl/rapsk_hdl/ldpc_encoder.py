@@ -3,11 +3,11 @@
 from amaranth import Module
 from amaranth.lib import wiring
 
+from rapsk.ldpc import CODES
 from rapsk.profile import Profile
-from rapsk_hdl.buffers import forward
 from rapsk_hdl.encoder.reorder import StandardOrder
-from rapsk_hdl.row_encoder import ALL_CODES, RowEncoder
-from rapsk_hdl.streams import block_members
+from rapsk_hdl.row_encoder import RowEncoder
+from rapsk_hdl.streams import block_members, forward
 
 
 class LdpcEncoder(wiring.Component):
@@ -20,7 +20,7 @@ class LdpcEncoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.rows = rows = RowEncoder(self._profile)
-        m.submodules.order = order = StandardOrder(self._profile, ALL_CODES)
+        m.submodules.order = order = StandardOrder(self._profile, CODES)
         m.d.comb += self.settings.ready.eq(rows.settings.ready & order.settings.ready)
         for part in (rows, order):
             m.d.comb += [

@@ -1,4 +1,4 @@
-"""The two memory forms that the cores use: a ROM, and a RAM with one port each way."""
+"""A ROM, and a RAM with one port each way, in forms that every tool infers."""
 
 from collections.abc import Iterable, Mapping
 

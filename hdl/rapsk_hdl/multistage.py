@@ -8,12 +8,11 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 
 from rapsk.profile import Profile
-from rapsk_hdl.buffers import forward
 from rapsk_hdl.pipeline import delayed_flag, register
 from rapsk_hdl.stages.label_store import LabelStore
 from rapsk_hdl.stages.labeller import Labeller, position_layout
 from rapsk_hdl.stages.level_decoder import LevelDecoder
-from rapsk_hdl.streams import block_members
+from rapsk_hdl.streams import block_members, forward
 from rapsk_hdl.word_store import WordStore
 
 
@@ -22,7 +21,7 @@ class Multistage(wiring.Component):
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
-        self._coded = [level for level in profile.levels if level.code]
+        self._coded = profile.coded_levels
         super().__init__(block_members(profile, "multistage"))
 
     def elaborate(self, platform: object) -> Module:
@@ -76,13 +75,17 @@ class Multistage(wiring.Component):
         ]
         with m.If(~final):
             m.d.comb += may_sweep.eq(decoder.ready)
+        self._report(m, decoder, store.release)
+        return m
+
+    def _report(self, m: Module, decoder: LevelDecoder, finished: Value) -> None:
+        """Hold the coded levels' outcomes in `status` while the next frame is decoded."""
         for level, outcome in zip(self._coded, decoder.outcomes, strict=True):
-            held = outcome.shape()(register(m, outcome, store.release))
+            held = outcome.shape()(register(m, outcome, finished))
             m.d.comb += [
                 self.status.p.converged[level.index].eq(held.converged),
                 self.status.p.iterations[level.index].eq(held.iterations),
             ]
-        return m
 
     def _sequence(
         self,

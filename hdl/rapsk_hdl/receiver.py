@@ -7,13 +7,13 @@ from rapsk.profile import SYMBOLS, Profile
 from rapsk.registers import register_map
 from rapsk_hdl.aligner import Aligner
 from rapsk_hdl.axi_lite import AXI_LITE, RegisterFile
-from rapsk_hdl.buffers import Queue, buffered, forward
+from rapsk_hdl.buffers import Queue, buffered
 from rapsk_hdl.cordic import Cordic
 from rapsk_hdl.deframer import Deframer
 from rapsk_hdl.locator import Locator
 from rapsk_hdl.multistage import Multistage
 from rapsk_hdl.pipeline import delayed_flag, register
-from rapsk_hdl.streams import block_members
+from rapsk_hdl.streams import block_members, forward
 
 # More frames than the chain can hold, so the queues are never what stalls it.
 _QUEUED_FRAMES = 8

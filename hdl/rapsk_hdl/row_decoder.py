@@ -27,7 +27,7 @@ class RowDecoder(wiring.Component):
 
     def __init__(self, profile: Profile, codes: Sequence[ldpc.Code] | None = None) -> None:
         self._settings = profile.decoder
-        self._codes = codes or [ldpc.code(rate) for rate in ldpc.RATES]
+        self._codes = codes or ldpc.CODES
         super().__init__(block_members(profile, "row_decoder"))
 
     def elaborate(self, platform: object) -> Module:

@@ -5,18 +5,16 @@ from collections.abc import Iterable
 from amaranth import Module, Signal, Value
 from amaranth.lib import stream, wiring
 
-from rapsk import ldpc
+from rapsk.ldpc import CODES, GROUP_BYTES, ROW_GROUPS, Code
 from rapsk.profile import Profile
-from rapsk_hdl.buffers import SkidBuffer, buffered, forward
+from rapsk_hdl.buffers import SkidBuffer, buffered
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.encoder.parity import ParityBytes
-from rapsk_hdl.encoder.program import GROUP_BYTES, ROW_GROUPS, information_groups
+from rapsk_hdl.encoder.program import information_groups
 from rapsk_hdl.encoder.sums import CheckSums
 from rapsk_hdl.memories import look_up
 from rapsk_hdl.pipeline import delayed_flag, register
-from rapsk_hdl.streams import block_members
-
-ALL_CODES = tuple(map(ldpc.code, ldpc.RATES))
+from rapsk_hdl.streams import block_members, forward
 
 
 class RowEncoder(wiring.Component):
@@ -24,7 +22,7 @@ class RowEncoder(wiring.Component):
 
     latency = SkidBuffer.latency
 
-    def __init__(self, profile: Profile, codes: Iterable[ldpc.Code] = ALL_CODES) -> None:
+    def __init__(self, profile: Profile, codes: Iterable[Code] = CODES) -> None:
         self._codes = tuple(dict.fromkeys(codes))
         super().__init__(block_members(profile, "row_encoder"))
 

@@ -1,7 +1,6 @@
-"""What framer and deframer share: the scrambler's sequence and the CRC."""
+"""The scrambler's sequence, for framer and deframer."""
 
 from amaranth import Cat, Module, Signal, Value
-from amaranth.lib import crc
 
 from rapsk.framing import SCRAMBLER_START, SCRAMBLER_TAPS
 
@@ -19,10 +18,3 @@ def scrambler_byte(m: Module, step: Value, last: Value) -> Value:
         with m.If(last):
             m.d.sync += state.eq(start)
     return Cat(stages[:8])
-
-
-def crc32(m: Module, byte: Value, step: Value, start: Value) -> crc.Processor:
-    """`zlib.crc32` of the bytes from `start` on, a clock later. `start` alone clears it."""
-    m.submodules.crc32 = processor = crc.catalog.CRC32_ISO_HDLC(data_width=8).create()
-    m.d.comb += [processor.data.eq(byte), processor.valid.eq(step), processor.start.eq(start)]
-    return processor

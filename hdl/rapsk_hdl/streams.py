@@ -1,6 +1,6 @@
-"""Amaranth shapes and signatures for the model's formats and ports."""
+"""The model's formats and ports as Amaranth streams."""
 
-from amaranth import Shape
+from amaranth import Module, Shape
 from amaranth.lib import data, stream, wiring
 
 from rapsk.blocks import TOPS, block_ports
@@ -31,6 +31,12 @@ def block_members(profile: Profile, block: str) -> dict[str, wiring.Member]:
         for name, port in block_ports(profile, block).items()
         if not (block in TOPS and name == "settings")
     }
+
+
+def forward(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
+    """Join two streams by the names of `sink`'s fields. `source` may have more, such as `last`."""
+    m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
+    m.d.comb += [sink.p[name].eq(source.p[name]) for name, _ in sink.p.shape()]
 
 
 def _field_shape(field: Field) -> Shape | data.ArrayLayout:

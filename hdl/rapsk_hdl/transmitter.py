@@ -7,14 +7,14 @@ from rapsk.blocks import UNCODED_INDEX
 from rapsk.profile import Profile
 from rapsk.registers import register_map
 from rapsk_hdl.axi_lite import AXI_LITE, RegisterFile
-from rapsk_hdl.buffers import buffered, forward
+from rapsk_hdl.buffers import buffered
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.frame_store import FrameStore
 from rapsk_hdl.framer import Framer
 from rapsk_hdl.mapper import Mapper
 from rapsk_hdl.pipeline import delayed_flag
 from rapsk_hdl.row_encoder import RowEncoder
-from rapsk_hdl.streams import block_members
+from rapsk_hdl.streams import block_members, forward
 
 
 class Transmitter(wiring.Component):
@@ -30,8 +30,7 @@ class Transmitter(wiring.Component):
         registers = RegisterFile(register_map(profile, "transmitter").values())
         m.submodules.registers = registers
         m.submodules.framer = framer = Framer(profile)
-        codes = [level.code for level in levels if level.code]
-        m.submodules.encoder = encoder = RowEncoder(profile, codes)
+        m.submodules.encoder = encoder = RowEncoder(profile, profile.codes)
         m.submodules.store = store = FrameStore(profile)
         m.submodules.mapper = mapper = Mapper(profile)
 

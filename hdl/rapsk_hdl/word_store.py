@@ -4,14 +4,12 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.ldpc import GROUP, LENGTH
+from rapsk.ldpc import GROUP, LENGTH, ROW_GROUPS
 from rapsk.profile import Profile
 from rapsk_hdl.buffers import DoubleBuffer
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.memories import Ram, look_up
 from rapsk_hdl.pipeline import delayed, delayed_flag, register
-
-_GROUPS = LENGTH // GROUP
 
 
 class WordStore(wiring.Component):
@@ -31,7 +29,7 @@ class WordStore(wiring.Component):
         super().__init__(
             {
                 "i": In(stream.Signature(width)),
-                "information_groups": In(range(_GROUPS + 1), init=_GROUPS),
+                "information_groups": In(range(ROW_GROUPS + 1), init=ROW_GROUPS),
                 "ends_frame": Out(1),
                 "filled": Out(1),
                 "read": In(1),
@@ -70,8 +68,8 @@ class WordStore(wiring.Component):
         """The bank and chunk of the value being taken, two clocks later."""
         parts, chunks_per_word = GROUP // self._lanes, self._lanes // self._banks
         # Bit S·(banks·chunk + bank) + part of a group; parity groups take turns bit by bit.
-        group, in_parity = Signal(range(_GROUPS)), Signal()
-        last_group = group == _GROUPS - 1
+        group, in_parity = Signal(range(ROW_GROUPS)), Signal()
+        last_group = group == ROW_GROUPS - 1
         part = Counter(m, parts, taken & (~in_parity | last_group), "part")
         bank = Counter(m, self._banks, part.wraps, "bank")
         chunk = Counter(m, chunks_per_word, bank.wraps, "chunk")

@@ -1,8 +1,9 @@
 """The error that bad input raises, and the checks that most often raise it."""
 
+import difflib
 import importlib.util
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 
 class RapskError(ValueError):
@@ -38,6 +39,17 @@ def require_extra(extra: str, *modules: str) -> None:
                 f"{module} is not installed: install rapsk with its '{extra}' extra "
                 f'(in a checkout: pip install ".[{extra}]")'
             )
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word.
+
+    >>> suggest("kapa", ["rings", "kappa"]), suggest("x", ["rings", "kappa"])
+    ('did you mean kappa?', 'choose from rings, kappa')
+    """
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
 
 
 def _is_number(value: object) -> bool:

@@ -74,6 +74,11 @@ def decode_levels(
         elif level.bit == profile.coded_bits(level.radial):
             labels |= slice_uncoded(profile, level.radial, position, labels)
     rows = rows_of(labels, profile.label_bits)
-    runs = [rows[..., level.index, : level.k] for level in profile.levels]
-    information = np.packbits(np.concatenate(runs, axis=-1), axis=-1)
+    information = information_of(profile, rows)
     return Decisions(np.stack(llrs, axis=-2), rows, iterations, converged, information)
+
+
+def information_of(profile: Profile, rows: Bits) -> Bytes:
+    """Rows (..., levels, symbols) without their parity, as the (..., H/8) bytes of a frame."""
+    runs = [rows[..., level.index, : level.k] for level in profile.levels]
+    return np.packbits(np.concatenate(runs, axis=-1), axis=-1)

@@ -40,6 +40,15 @@ class Level:
     def k(self) -> int:
         return self.code.k if self.code else SYMBOLS
 
+    @property
+    def domain(self) -> str:
+        return "radial" if self.radial else "angular"
+
+    @property
+    def code_name(self) -> str:
+        """As a profile spells it."""
+        return self.code.rate if self.code else UNCODED
+
 
 @dataclass(frozen=True, kw_only=True)
 class Profile:
@@ -119,6 +128,15 @@ class Profile:
                 levels.append(Level(len(levels), radial, bit, code, start))
         return tuple(levels)
 
+    @property
+    def coded_levels(self) -> tuple[Level, ...]:
+        return tuple(level for level in self.levels if level.code)
+
+    @property
+    def codes(self) -> tuple[ldpc.Code, ...]:
+        """The code of each coded level."""
+        return tuple(level.code for level in self.levels if level.code)
+
     def coded_bits(self, radial: bool) -> int:
         """How many of a domain's levels are coded. They are its lowest."""
         return sum(
@@ -129,6 +147,15 @@ class Profile:
     def information_bits(self) -> int:
         """H: the payload and its CRC."""
         return sum(level.k for level in self.levels)
+
+    @property
+    def bits_per_symbol(self) -> float:
+        return self.information_bits / SYMBOLS
+
+    @property
+    def rate(self) -> float:
+        """The share of the label's bits that carry information."""
+        return self.information_bits / (SYMBOLS * self.label_bits)
 
     @property
     def payload_bytes(self) -> int:

@@ -10,11 +10,12 @@ from typing import Any
 import tomli_w
 
 from rapsk.builtin import PROFILES
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, suggest
 from rapsk.geometry import Constellation
 from rapsk.ldpc import DecoderSettings
 from rapsk.profile import UNCODED, Profile
-from rapsk.text_files import UNDECODABLE, known_keys, read_toml, suggest
+from rapsk.text_files import UNDECODABLE
+from rapsk.toml_files import known_keys, read_toml
 
 FORMAT_VERSION = 1
 
@@ -60,9 +61,12 @@ def profile_to_table(profile: Profile) -> dict[str, Any]:
     table = {"format_version": FORMAT_VERSION, **dataclasses.asdict(profile)}
     for key in _CODE_KEYS:
         table[key] = list(table[key])
-    if math.isinf(profile.kappa):
-        table["kappa"] = "inf"
-    return table
+    return table | {"kappa": plain_number(profile.kappa)}
+
+
+def plain_number(value: float) -> float | str:
+    """Strict JSON has no infinity, so every file spells it "inf"."""
+    return "inf" if value == math.inf else value
 
 
 def profile_to_toml(profile: Profile) -> str:

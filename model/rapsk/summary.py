@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from rapsk.profile import SYMBOLS, UNCODED, Profile
+from rapsk.profile import SYMBOLS, Profile
 from rapsk.profile_file import profile_to_table
 
 
@@ -38,15 +38,10 @@ def summarize(profile: Profile) -> dict[str, Any]:
         "symbols": SYMBOLS,
         "information_bits": profile.information_bits,
         "payload_bytes": profile.payload_bytes,
-        "bits_per_symbol": profile.information_bits / SYMBOLS,
-        "rate": profile.information_bits / (SYMBOLS * profile.label_bits),
+        "bits_per_symbol": profile.bits_per_symbol,
+        "rate": profile.rate,
         "levels": [
-            {
-                "domain": "radial" if level.radial else "angular",
-                "bit": level.bit,
-                "code": level.code.rate if level.code else UNCODED,
-                "k": level.k,
-            }
+            {"domain": level.domain, "bit": level.bit, "code": level.code_name, "k": level.k}
             for level in profile.levels
         ],
         "formats": {name: str(form) for name, form in formats.items()},

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +12,7 @@ from typing import Any
 
 from rapsk.errors import RapskError, require_extra, require_integer
 from rapsk.vectors import VectorSet
+from rapsk_sim.cores import usable_cores
 from rapsk_sim.findings import JOB_VARIABLE, PROGRESS_MARK, Mismatch, Rates
 from rapsk_sim.generated import generated_verilog
 from rapsk_sim.rtl import find_top
@@ -93,8 +93,8 @@ def verify(
     options = options or Options()
     chosen = list(dict.fromkeys(vectors.blocks if blocks is None else blocks))
     _check(vectors, chosen, options)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    jobs = min(cores or 1, _MOST_JOBS) if jobs is None else require_integer("jobs", jobs, 1, 256)
+    usual = min(usable_cores(), _MOST_JOBS)
+    jobs = usual if jobs is None else require_integer("jobs", jobs, 1, 256)
     cancel = threading.Event()
     with ThreadPoolExecutor(jobs) as pool:
         try:

@@ -127,7 +127,7 @@ def _report(found: "Design") -> str:
     lines += [
         "",
         f"bits a symbol  {found.bits_per_symbol:.3f} of {profile.label_bits} "
-        f"(rate {found.bits_per_symbol / profile.label_bits:.3f})",
+        f"(rate {profile.rate:.3f})",
         f"threshold      {threshold} for FER 0.01, predicted; set by level {found.limiting_level}",
         f"BER floor      {found.ber_floor:.1e} from uncoded levels, at the design SNR",
     ]

@@ -10,10 +10,10 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks import CODE_INDEX
-from rapsk.ldpc import Code
+from rapsk.ldpc import GROUP_BYTES, Code
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.encoder.group import Group
-from rapsk_hdl.encoder.program import GROUP_BYTES, program
+from rapsk_hdl.encoder.program import program
 from rapsk_hdl.encoder.sums import READ_LATENCY, sums_signature
 from rapsk_hdl.memories import by_code
 from rapsk_hdl.pipeline import delayed_flag, register

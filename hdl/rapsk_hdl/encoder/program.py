@@ -9,10 +9,8 @@ import functools
 from dataclasses import dataclass, replace
 
 from rapsk.blocks import CODE_INDEX
-from rapsk.ldpc import GROUP, LENGTH, Code
+from rapsk.ldpc import GROUP, GROUP_BYTES, ROW_GROUPS, Code
 
-GROUP_BYTES = GROUP // 8
-ROW_GROUPS = LENGTH // GROUP
 # Clocks from reading a word of sums until a read sees its new value.
 UPDATE_CLOCKS = 3
 # With no more steps than this, a group is done before the next can arrive.

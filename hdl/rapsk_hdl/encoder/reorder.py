@@ -11,11 +11,11 @@ import math
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 
-from rapsk.ldpc import LENGTH, Code
+from rapsk.ldpc import GROUP_BYTES, LENGTH, Code
 from rapsk.profile import Profile
 from rapsk_hdl.buffers import DoubleBuffer
 from rapsk_hdl.counter import Counter
-from rapsk_hdl.encoder.program import GROUP_BYTES, information_groups
+from rapsk_hdl.encoder.program import information_groups
 from rapsk_hdl.memories import Ram, by_code, look_up
 from rapsk_hdl.pipeline import Pipeline, delayed_flag, register
 from rapsk_hdl.rotator import Rotator
@@ -68,10 +68,8 @@ class StandardOrder(wiring.Component):
 
         bits = []
         for bank in range(_BANKS):
-            store, item = (
-                Ram(m, f"bank_{bank}", 1, 2 << len(position.value)),
-                _WRITE(rotator.o[bank]),
-            )
+            store = Ram(m, f"bank_{bank}", 1, 2 << len(position.value))
+            item = _WRITE(rotator.o[bank])
             store.write(Cat(item.byte, write_half), item.bit, write_enable)
             bits.append(store.read(Cat(position.value, halves.read_half), pipeline.advance))
 

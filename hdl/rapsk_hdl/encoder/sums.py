@@ -7,10 +7,10 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks import CODE_INDEX
-from rapsk.ldpc import Code
+from rapsk.ldpc import GROUP_BYTES, Code
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.encoder.group import Group
-from rapsk_hdl.encoder.program import GROUP_BYTES, UPDATE_CLOCKS, program
+from rapsk_hdl.encoder.program import UPDATE_CLOCKS, program
 from rapsk_hdl.memories import Ram, by_code, look_up
 from rapsk_hdl.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.rotator import Rotator

@@ -13,7 +13,7 @@ from rapsk.profile import SYMBOLS
 from rapsk.registers import ADDRESS_BITS
 from rapsk.vectors.words import word_bits
 from rapsk_hdl.export.layout import VECTORS, Layout
-from rapsk_hdl.verilog import notice
+from rapsk_hdl.notice import notice
 from rapsk_hdl.wrapper import BUS_PREFIX, conventional_members
 
 # Generous: no code has 5 edges for each bit, and a decoder pass takes a clock or two an edge.

@@ -13,7 +13,8 @@ from rapsk_hdl.export.core_file import core_file
 from rapsk_hdl.export.header import c_header
 from rapsk_hdl.export.layout import VECTORS, Layout
 from rapsk_hdl.export.page import block_page
-from rapsk_hdl.verilog import block_verilog, licence
+from rapsk_hdl.notice import licence
+from rapsk_hdl.verilog import block_verilog
 
 
 def export_blocks(

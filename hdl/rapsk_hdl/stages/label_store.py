@@ -5,11 +5,12 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.profile import SYMBOLS, Profile
-from rapsk_hdl.buffers import buffered, forward
+from rapsk_hdl.buffers import buffered
 from rapsk_hdl.counter import Counter
 from rapsk_hdl.gearboxes import ByteSerializer, bits_stream
 from rapsk_hdl.memories import Ram, look_up
 from rapsk_hdl.pipeline import Pipeline, register
+from rapsk_hdl.streams import forward
 
 
 class LabelStore(wiring.Component):

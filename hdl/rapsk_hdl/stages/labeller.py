@@ -31,7 +31,7 @@ class Labeller(wiring.Component):
 
     def __init__(self, profile: Profile) -> None:
         self._profile, lanes = profile, profile.llr_lanes
-        self._coded = [level for level in profile.levels if level.code]
+        self._coded = profile.coded_levels
         positions = data.ArrayLayout(position_layout(profile), lanes)
         super().__init__(
             {

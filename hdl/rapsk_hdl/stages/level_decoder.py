@@ -24,8 +24,8 @@ class LevelDecoder(wiring.Component):
 
     def __init__(self, profile: Profile) -> None:
         self._profile, lanes = profile, profile.llr_lanes
-        self._levels = [level for level in profile.levels if level.code]
-        self._codes = [level.code for level in self._levels if level.code]
+        self._levels = profile.coded_levels
+        self._codes = profile.codes
         settings = block_members(profile, "multistage")["settings"].signature.members["payload"]
         outcome = block_members(profile, "row_decoder")["status"].signature.members["payload"]
         super().__init__(

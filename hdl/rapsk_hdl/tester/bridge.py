@@ -69,14 +69,7 @@ class Bridge(wiring.Component):
                     m.d.sync += body.kind.eq(protocol.REFUSED)
                     m.next = "reply"
             with m.State("access"):
-                for bus in self.buses:
-                    for valid, response in ((bus.bvalid, bus.bresp), (bus.rvalid, bus.rresp)):
-                        with m.If(valid):
-                            kind = Mux(response == OKAY, protocol.DONE, protocol.REFUSED)
-                            m.d.sync += body.kind.eq(kind)
-                            m.next = "reply"
-                    with m.If(bus.rvalid):
-                        m.d.sync += body.word.eq(bus.rdata)
+                self._take_response(m, body)
             with m.State("reply"):
                 check = Array([crc.crc[8:], crc.crc[:8]])[at_end]
                 m.d.comb += [
@@ -86,7 +79,10 @@ class Bridge(wiring.Component):
                 ]
                 with m.If(transmitter.i.ready):
                     pass_byte(body.kind, "listen")
+        self._drive_buses(m, body)
+        return m
 
+    def _drive_buses(self, m: Module, body: data.View) -> None:
         for bus in self.buses:
             m.d.comb += [
                 *(address.eq(body.address) for address in (bus.awaddr, bus.araddr)),
@@ -97,7 +93,16 @@ class Bridge(wiring.Component):
                 valid, ready = getattr(bus, f"{channel}valid"), getattr(bus, f"{channel}ready")
                 with m.If(valid & ready):
                     m.d.sync += valid.eq(0)
-        return m
+
+    def _take_response(self, m: Module, body: data.View) -> None:
+        for bus in self.buses:
+            for valid, response in ((bus.bvalid, bus.bresp), (bus.rvalid, bus.rresp)):
+                with m.If(valid):
+                    kind = Mux(response == OKAY, protocol.DONE, protocol.REFUSED)
+                    m.d.sync += body.kind.eq(kind)
+                    m.next = "reply"
+            with m.If(bus.rvalid):
+                m.d.sync += body.word.eq(bus.rdata)
 
     def _request(self, m: Module, chosen: Value, write: Value) -> None:
         for number, bus in enumerate(self.buses):

@@ -9,9 +9,10 @@ from rapsk.tester.counters import FRAME_ERRORS, FRAMES, counters
 from rapsk.tester.protocol import BAUD
 from rapsk.tester.registers import tester_registers
 from rapsk_hdl.axi_lite import AXI_LITE, RegisterFile
-from rapsk_hdl.buffers import buffered, forward
+from rapsk_hdl.buffers import buffered
 from rapsk_hdl.pipeline import delayed_flag, register
 from rapsk_hdl.receiver import Receiver
+from rapsk_hdl.streams import forward
 from rapsk_hdl.tester.bridge import Bridge
 from rapsk_hdl.tester.channel_emulator import ChannelEmulator
 from rapsk_hdl.tester.payload import Checker, payload_source

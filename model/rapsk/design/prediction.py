@@ -10,7 +10,7 @@ from rapsk.design.information import LevelChannel, level_channels
 from rapsk.design.requirements import THRESHOLD_FER, required_information
 from rapsk.errors import RapskError
 from rapsk.ldpc import DecoderSettings
-from rapsk.profile import SNR_RANGE_DB, SYMBOLS, UNCODED, Profile
+from rapsk.profile import SNR_RANGE_DB, SYMBOLS, Profile
 from rapsk.profile_file import profile_to_table
 
 FORMAT_VERSION = 1
@@ -49,7 +49,7 @@ class Design:
 
     @property
     def bits_per_symbol(self) -> float:
-        return self.profile.information_bits / SYMBOLS
+        return self.profile.bits_per_symbol
 
     def to_table(self) -> dict[str, Any]:
         """In types that strict JSON can hold."""
@@ -107,13 +107,13 @@ def _describe(channel: LevelChannel) -> LevelDesign:
     level, probability = channel.level, channel.error_probability
     return LevelDesign(
         index=level.index,
-        domain="radial" if level.radial else "angular",
+        domain=level.domain,
         error_probability=probability,
         paper_rate=1 - probability,
         mutual_information=channel.mutual_information,
         llr_information=channel.llr_information,
         required_information=required_information(channel)[level.code.rate] if level.code else None,
-        code=level.code.rate if level.code else UNCODED,
+        code=level.code_name,
         code_rate=level.k / SYMBOLS,
     )
 

@@ -10,7 +10,7 @@ from rapsk.design.prediction import Design, lowest_snr, predict
 from rapsk.design.requirements import required_information
 from rapsk.errors import RapskError, require_number
 from rapsk.geometry import Constellation
-from rapsk.profile import SNR_RANGE_DB, SYMBOLS, UNCODED, Profile
+from rapsk.profile import SNR_RANGE_DB, UNCODED, Profile
 
 BER_FLOOR = 1e-9
 DEFAULT_RATE = 0.9
@@ -99,7 +99,7 @@ class CodeChooser:
     def reaches_rate(self, snr_db: float) -> bool:
         """Whether the codes at this SNR meet the goal's rate; any codes do if it has none."""
         profile = self.profile_at(snr_db)
-        return profile is not None and _rate(profile) >= (self._goal.rate or 0)
+        return profile is not None and profile.rate >= (self._goal.rate or 0)
 
     def weakest(self) -> LevelChannel:
         """At the goal's SNR, or without white noise: the first hopeless level, else the poorest."""
@@ -112,9 +112,9 @@ class CodeChooser:
         weakest = self.weakest()
         needs = required_information(weakest)
         level, easiest = weakest.level, min(needs, key=needs.__getitem__)
-        domain, cure = ("radial", "rings or a lower r0") if level.radial else ("angular", "phases")
+        cure = "rings or a lower r0" if level.radial else "phases"
         cause = (
-            f"level {level.index} ({domain} bit {level.bit}) is the obstacle: it carries "
+            f"level {level.index} ({level.domain} bit {level.bit}) is the obstacle: it carries "
             f"{weakest.llr_information:.3f} bit in its LLRs"
         )
         best = self.profile_at(SNR_RANGE_DB[1])
@@ -123,7 +123,7 @@ class CodeChooser:
         elif self._goal.snr_db is None:
             return (
                 f"{cause}, and at kappa = {self._goal.kappa:g} no SNR takes the rate above "
-                f"{_rate(best):.3f}; ask for less, or use fewer {cure}"
+                f"{best.rate:.3f}; ask for less, or use fewer {cure}"
             )
         else:
             outlook = f"design for {lowest_snr(self.reaches_rate)} dB or more, or use fewer {cure}"
@@ -138,7 +138,3 @@ def _best_code(channel: LevelChannel) -> str | None:
     needs = required_information(channel)
     usable = [rate for rate, needed in needs.items() if needed <= channel.llr_information]
     return max(usable, key=lambda rate: ldpc.code(rate).k, default=None)
-
-
-def _rate(profile: Profile) -> float:
-    return profile.information_bits / (SYMBOLS * profile.label_bits)

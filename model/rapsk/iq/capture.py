@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from rapsk.arrays import Complexes
 from rapsk.errors import RapskError, require_integer
-from rapsk.iq.formats import input_format
-from rapsk.iq.recordings import ARCHIVE, META, sigmf_source
+from rapsk.iq.formats import ARCHIVE, META, input_format
+from rapsk.iq.recordings import sigmf_source
 from rapsk.iq.sources import Source, mat_source, npy_source, raw_source
 from rapsk.iq.text import text_source
 from rapsk.profile import SYMBOLS

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rapsk.errors import RapskError
-from rapsk.text_files import UNDECODABLE, guess_encoding, suggest
+from rapsk.errors import RapskError, suggest
+from rapsk.text_files import UNDECODABLE, guess_encoding
 
+META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 # Raw formats go by their SigMF data type, and any other such type names a raw format too.
 _BY_EXTENSION = {
     **dict.fromkeys(("cf32", "fc32", "cfile"), "cf32_le"),

@@ -1,37 +1,25 @@
 """SigMF recordings: a metadata file and a data file, side by side or in an archive.
 
-The sigmf library interprets the metadata. Its own readers would hold a compressed archive in
-memory, so the samples are streamed here.
+The sigmf library interprets the metadata, and the samples are streamed here.
 """
 
 import dataclasses
-import gzip
 import json
-import lzma
-import shutil
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from rapsk.errors import RapskError, require_integer
-from rapsk.iq.formats import part_type
+from rapsk.iq.archives import read_archive
+from rapsk.iq.formats import DATA, META, part_type
 from rapsk.iq.sources import Source, raw_source
 from rapsk.text_files import open_text
 
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 FORMAT_VERSION = 1
 VERSION_KEY = "rapsk:format_version"
 PROFILE_KEY = "rapsk:profile"
 PAYLOAD_KEY = "rapsk:payload_bytes"
 _EXTENSION = {"name": "rapsk", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
-_TAR_MAGIC_OFFSET = 257
-_DAMAGED_ARCHIVE = (
-    *(tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error),
-    *(EOFError, RuntimeError, UnicodeError),
-)
 
 
 def is_pair(path: Path) -> bool:
@@ -59,10 +47,7 @@ def sigmf_source(path: Path, scratch: Path) -> Source:
             raise RapskError(f"{data.name}, which holds its samples, is missing")
         source = _samples(metadata, data, range(data.stat().st_size), scratch)
         return dataclasses.replace(source, companions=(meta, data))
-    try:
-        meta, data, extent = _unpack(path, scratch)
-    except _DAMAGED_ARCHIVE:
-        raise RapskError("not a whole SigMF archive") from None
+    meta, data, extent = read_archive(path, scratch)
     return _samples(_read_metadata(meta), data, extent, scratch)
 
 
@@ -75,24 +60,6 @@ def write_metadata(path: Path, datatype: str, sha512: str, fields: Mapping[str, 
     )
     recording.add_capture(0)
     path.write_text(recording.dumps() + "\n", encoding="utf-8")
-
-
-def write_archive(path: Path, members: Iterable[Path]) -> None:
-    """Members go into a folder named after the first. Equal contents give an equal .sigmf."""
-    named = {f"{member.stem}/{member.name}": member for member in members}
-    packing = path.suffix.lower()
-    if packing == ".zip":
-        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as zipped:
-            for name, member in named.items():
-                zipped.write(member, name)
-        return
-    mode: Any = {".gz": "w:gz", ".xz": "w:xz"}.get(packing, "w")
-    with tarfile.open(path, mode, format=tarfile.PAX_FORMAT) as archive:
-        for name, member in named.items():
-            entry = tarfile.TarInfo(name)
-            entry.size = member.stat().st_size
-            with member.open("rb") as content:
-                archive.addfile(entry, content)
 
 
 def _read_metadata(path: Path) -> dict[str, Any]:
@@ -155,39 +122,3 @@ def _spans(metadata: dict[str, Any], extent: range) -> list[range]:
         return [extent[start:stop] for start, stop in bounds]
     except (SigMFError, AttributeError, TypeError) as error:
         raise RapskError(f"its metadata does not say where the samples are: {error}") from None
-
-
-def _unpack(path: Path, scratch: Path) -> tuple[Path, Path, range]:
-    """The metadata, and where the data lie. Copies get names of our own, never the archive's."""
-
-    def copy(member: IO[bytes] | None, suffix: str) -> Path:
-        assert member is not None
-        with member, (scratch / suffix).open("wb") as target:
-            shutil.copyfileobj(member, target)
-        return scratch / suffix
-
-    with path.open("rb") as file:
-        head = file.read(tarfile.BLOCKSIZE)
-    if head.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as folder:
-            names = folder.namelist()
-            meta, data = (copy(folder.open(_only_member(names, s)), s) for s in (META, DATA))
-    else:
-        with tarfile.open(path) as archive:
-            files = {member.name: member for member in archive if member.isfile()}
-            meta = copy(archive.extractfile(files[_only_member(files, META)]), META)
-            member = files[_only_member(files, DATA)]
-            if (
-                head.startswith(b"ustar", _TAR_MAGIC_OFFSET) and not member.issparse()
-            ):  # not compressed: read it in place
-                return meta, path, range(member.offset_data, member.offset_data + member.size)
-            data = copy(archive.extractfile(member), DATA)
-    return meta, data, range(data.stat().st_size)
-
-
-def _only_member(names: Iterable[str], suffix: str) -> str:
-    # macOS adds a "._" twin of each file.
-    found = [n for n in names if n.lower().endswith(suffix) and not Path(n).name.startswith("._")]
-    if len(found) != 1:
-        raise RapskError(f"holds {len(found)} {suffix} files: unpack it and name one recording")
-    return found[0]

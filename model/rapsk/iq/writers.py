@@ -12,8 +12,9 @@ import numpy as np
 
 from rapsk.arrays import Complexes
 from rapsk.errors import RapskError
-from rapsk.iq.formats import nominal_gain, output_format, part_type
-from rapsk.iq.recordings import DATA, META, companion, is_pair, write_archive, write_metadata
+from rapsk.iq.archives import write_archive
+from rapsk.iq.formats import DATA, META, nominal_gain, output_format, part_type
+from rapsk.iq.recordings import companion, is_pair, write_metadata
 from rapsk.outputs import output_file
 
 # MATLAB's -v7 holds no variable of 2 GiB or more.

@@ -7,7 +7,17 @@
 True
 """
 
-from rapsk.ldpc.codes import GROUP, LENGTH, RATES, Code, code
+from rapsk.ldpc.codes import CODES, GROUP, GROUP_BYTES, LENGTH, RATES, ROW_GROUPS, Code, code
 from rapsk.ldpc.settings import DecoderSettings
 
-__all__ = ["GROUP", "LENGTH", "RATES", "Code", "DecoderSettings", "code"]
+__all__ = [
+    "CODES",
+    "GROUP",
+    "GROUP_BYTES",
+    "LENGTH",
+    "RATES",
+    "ROW_GROUPS",
+    "Code",
+    "DecoderSettings",
+    "code",
+]

@@ -19,6 +19,8 @@ from rapsk.ldpc.settings import DecoderSettings
 
 LENGTH = 16200
 GROUP = 360
+GROUP_BYTES = GROUP // 8
+ROW_GROUPS = LENGTH // GROUP
 
 _TABLES = tomllib.loads(files("rapsk.ldpc").joinpath("codes.toml").read_text(encoding="utf-8"))
 RATES = tuple(_TABLES)
@@ -103,3 +105,6 @@ def code(rate: str) -> Code:
     require_choice("rate", rate, RATES)
     table = _TABLES[rate]
     return Code(rate, table["standard"], tuple(map(tuple, table["addresses"])))
+
+
+CODES = tuple(map(code, RATES))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rapsk.arrays import Complexes, Floats
 from rapsk.channel import Channel
 from rapsk.errors import RapskError, require_number
-from rapsk.text_files import known_keys, read_toml
+from rapsk.toml_files import known_keys, read_toml
 
 FORMAT_VERSION = 1
 _KEYS = ("format_version", "symbol_rate", "points")

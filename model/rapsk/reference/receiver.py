@@ -10,6 +10,7 @@ from rapsk.arrays import Bits, Bytes, Complexes, Flags, Floats, Ints
 from rapsk.errors import RapskError, require_choice, require_number
 from rapsk.framing import deframe
 from rapsk.labelling import rows_of
+from rapsk.multistage import information_of
 from rapsk.profile import SYMBOLS, Profile
 from rapsk.reference.exact import exact_llrs
 from rapsk.reference.paper import PolarDemapper
@@ -48,6 +49,11 @@ class _ExactDemapper:
         return (self.llrs(level, labels) < 0).astype(np.int64)
 
 
+def own_demapper(profile: Profile) -> str:
+    """The one of `DEMAPPERS` that the profile's bit-true receiver follows."""
+    return "clamped" if profile.clamp else "paper"
+
+
 def receive(
     profile: Profile,
     samples: ArrayLike,
@@ -75,8 +81,7 @@ def receive(
     received = _checked(samples)
     snr_db = profile.snr_db if snr_db is None else snr_db
     kappa = profile.kappa if kappa is None else require_number("kappa", kappa, 1, math.inf)
-    if demapper is None:
-        demapper = "clamped" if profile.clamp else "paper"
+    demapper = own_demapper(profile) if demapper is None else demapper
     require_choice("demapper", demapper, DEMAPPERS)
     source: _ExactDemapper | PolarDemapper
     if demapper == "exact":
@@ -99,8 +104,7 @@ def receive(
         else:
             labels |= source.decisions(level.index, labels) << level.index
     rows = rows_of(labels, profile.label_bits)
-    runs = [rows[..., level.index, : level.k] for level in profile.levels]
-    information = np.packbits(np.concatenate(runs, axis=-1), axis=-1)
+    information = information_of(profile, rows)
     return Reception(*deframe(profile, information), information, rows, iterations, converged)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from rapsk.blocks import BLOCKS
 from rapsk.errors import require_choice
 from rapsk.profile import Profile
-from rapsk.vectors import directed_decode, directed_demap, directed_transmit
+from rapsk.vectors import directed_decode, directed_demap, directed_receive, directed_transmit
 from rapsk.vectors.case import Case
 from rapsk.vectors.portable import Entropy
 
@@ -21,9 +21,9 @@ _CORNERS: dict[str, Callable[[Profile, Entropy, str], Iterator[Case]]] = {
     "llr": directed_demap.llr,
     "row_decoder": directed_decode.row_decoder,
     "ldpc_decoder": directed_decode.ldpc_decoder,
-    "multistage": directed_decode.multistage,
-    "deframer": directed_decode.deframer,
-    "receiver": directed_decode.receiver,
+    "multistage": directed_receive.multistage,
+    "deframer": directed_receive.deframer,
+    "receiver": directed_receive.receiver,
 }
 
 

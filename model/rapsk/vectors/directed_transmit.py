@@ -21,14 +21,14 @@ def framer(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
 
 
 def encoder(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
-    for code in map(ldpc.code, ldpc.RATES):
+    for code in ldpc.CODES:
         data = {"data": entropy.bytes(code.k // 8)}
         yield Case(block, f"code {code.rate}", data, {"code": code.index})
     for index in range(len(ldpc.RATES), UNCODED_INDEX + 1):
         name = "uncoded" if index == UNCODED_INDEX else "unknown codes"
         yield Case(block, name, {"data": entropy.bytes(SYMBOLS // 8)}, {"code": index})
     # Zeros after ones show anything left in the parity memory.
-    code = ldpc.code(ldpc.RATES[0])
+    code = ldpc.CODES[0]
     for name, byte in (("all ones", 0xFF), ("all zeros", 0)):
         yield Case(block, name, {"data": np.full(code.k // 8, byte)}, {"code": code.index})
 

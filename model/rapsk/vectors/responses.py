@@ -63,7 +63,7 @@ class _Given:
 
     def code(self) -> ldpc.Code | None:
         index = int(self.settings["code"])
-        return ldpc.code(ldpc.RATES[index]) if index < len(ldpc.RATES) else None
+        return ldpc.CODES[index] if index < len(ldpc.CODES) else None
 
 
 # The beats of `o`, and the one beat of `status`.
@@ -143,12 +143,12 @@ def _row_decoder(profile: Profile, given: _Given) -> _Answer:
     lanes = profile.decoder.lanes
     row = np.empty(SYMBOLS, np.int64)
     row[word_order(lanes)] = given.whole("llr", SYMBOLS // lanes).ravel()
-    decoded, status = _decoded(profile, given, given.code() or ldpc.code(ldpc.RATES[0]), row)
+    decoded, status = _decoded(profile, given, given.code() or ldpc.CODES[0], row)
     return {"bits": decoded.rows[word_order(lanes)].reshape(-1, lanes)}, status
 
 
 def _ldpc_decoder(profile: Profile, given: _Given) -> _Answer:
-    code = given.code() or ldpc.code(ldpc.RATES[0])
+    code = given.code() or ldpc.CODES[0]
     row = code.to_row(profile.decoder.limit(given.whole("llr", SYMBOLS)))
     decoded, status = _decoded(profile, given, code, row)
     return {"data": np.packbits(decoded.rows[: code.k])}, status

@@ -2,7 +2,6 @@
 
 import hashlib
 import itertools
-import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from rapsk.framing import split_payload
 from rapsk.iq import Calibration, Capture, integer_frames
 from rapsk.multistage import ReceiverSettings
 from rapsk.profile import Profile
+from rapsk.profile_file import plain_number
 from rapsk.transmitter import transmit
 from rapsk.vectors.case import Case
 from rapsk.vectors.chain import receive_cases, transmit_cases
@@ -188,7 +188,7 @@ def _link(profile: Profile, seed: int, snr_db: float | None, kappa: float | None
 
 
 def _channel(snr_db: float, kappa: float) -> dict[str, Any]:
-    return {"snr_db": snr_db, "kappa": kappa if math.isfinite(kappa) else "inf"}
+    return {"snr_db": snr_db, "kappa": plain_number(kappa)}
 
 
 def _check_count(path: Path, frames: int) -> None:

@@ -2,14 +2,16 @@
 
 import argparse
 import functools
+import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from rapsk.blocks import BLOCKS
 from rapsk.builtin import DEFAULT_PROFILE
+from rapsk.errors import RapskError
 from rapsk.profile import Profile
 from rapsk.profile_file import load_profile
 from rapsk.vectors import VectorSet, from_seed
@@ -33,6 +35,15 @@ def each_block(
     run = functools.partial(_run, job, profile)
     with ProcessPoolExecutor(options.jobs) as pool:
         return dict(zip(blocks, pool.map(run, blocks), strict=True))
+
+
+def exit_with(main: Callable[[], int]) -> NoReturn:
+    """Exit with the status that `main` returns, or with 2 and one line for bad input."""
+    try:
+        sys.exit(main())
+    except RapskError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
 
 
 def _run(job: Callable[[VectorSet, str], _Result], profile: Profile, block: str) -> _Result:

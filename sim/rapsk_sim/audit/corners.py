@@ -176,7 +176,7 @@ def _row_decoder(files: _Files) -> _Corners:
 
 
 def _levels(files: _Files) -> _Corners:
-    for index in (level.index for level in files.profile.levels if level.code):
+    for index in (level.index for level in files.profile.coded_levels):
         converged, iterations = (files.status[key][:, index] for key in ("converged", "iterations"))
         limit = files.settings["iteration_limit"]
         yield from _stops(converged == 1, iterations, limit, f", level {index}")

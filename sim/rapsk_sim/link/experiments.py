@@ -18,7 +18,7 @@ from rapsk.ldpc import DecoderSettings
 from rapsk.mapper import to_complex
 from rapsk.multistage import ReceiverSettings
 from rapsk.profile import SYMBOLS, Profile
-from rapsk.profile_file import profile_to_table
+from rapsk.profile_file import plain_number, profile_to_table
 from rapsk.reference import receiver as reference
 from rapsk.reference import sumproduct, uncoded
 from rapsk.reference.phase_mask import PhaseMask
@@ -132,7 +132,7 @@ class FloatLink(_OverChannel):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.llr is None:
-            object.__setattr__(self, "llr", "clamped" if self.profile.clamp else "paper")
+            object.__setattr__(self, "llr", reference.own_demapper(self.profile))
         require_choice("llr", self.llr, reference.DEMAPPERS)
 
     @property
@@ -234,4 +234,4 @@ def _plain(value: Any) -> Any:
         return profile_to_table(value)
     if isinstance(value, PhaseMask | DecoderSettings):
         return dataclasses.asdict(value)
-    return "inf" if value == math.inf else value
+    return plain_number(value) if isinstance(value, float) else value

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from rapsk.errors import RapskError, require_extra, require_integer
+from rapsk_sim.cores import usable_cores
 from rapsk_sim.link.experiments import Experiment
 from rapsk_sim.link.points import Outcomes
 from rapsk_sim.link.source import Source
@@ -64,8 +65,7 @@ def open_workers(jobs: int, scheduler: str | None) -> AbstractContextManager[Wor
         if jobs != 1:
             raise RapskError("give jobs or a scheduler, not both")
         return _cluster(scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    jobs = jobs or cores or 1
+    jobs = jobs or usable_cores()
     return _processes(jobs) if jobs > 1 else nullcontext(Workers(_run_now, lambda: 1))
 
 

@@ -1,0 +1,47 @@
+"""TOML as people type it."""
+
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from rapsk.errors import RapskError, suggest
+from rapsk.text_files import UNDECODABLE, open_text
+
+_LONGEST_TOML = 1 << 20  # characters
+_KEYWORD_VALUE = re.compile(r"(?im)(^[^#=\n]+=[ \t]*)(true|false|inf)\b")
+_TYPOGRAPHY = str.maketrans("“”„‘’−\N{NO-BREAK SPACE}", '"""\'\'- ')
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Also takes `True`, `Inf` and a word processor's quotes. Errors do not name the file."""
+    with open_text(path) as file:
+        text = file.read(_LONGEST_TOML + 1)
+    if len(text) > _LONGEST_TOML or "\0" in text:
+        raise RapskError("not a TOML file (it is binary, or longer than 1 MB)")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError):
+        text = _KEYWORD_VALUE.sub(lambda m: m[1] + m[2].lower(), text.translate(_TYPOGRAPHY))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        if place and UNDECODABLE in line:
+            raise RapskError(f"line {place[1]} is in an unknown code page: save as UTF-8") from None
+        raise RapskError(f"not valid TOML: {error}" + (f": {line[:80]}" if line else "")) from None
+
+
+def known_keys(table: Mapping[str, Any], keys: Collection[str], prefix: str = "") -> dict[str, Any]:
+    """`table` with its keys in lower case. Refuses any that is not in `keys`."""
+    found: dict[str, Any] = {}
+    for spelt, value in table.items():
+        key = spelt.strip().lower()
+        if key not in keys:
+            raise RapskError(f"unknown key {prefix + spelt!r}: {suggest(key, keys)}")
+        if key in found:
+            raise RapskError(f"{prefix}{key} is given twice")
+        found[key] = value
+    return found
