@@ -5,7 +5,6 @@ python benchmarks/explain_errors.py floor.json
 """
 
 import argparse
-import json
 import math
 from collections import Counter
 from pathlib import Path
@@ -22,6 +21,7 @@ from rapsk.reference import sumproduct
 from rapsk.reference.phase_mask import PhaseMask
 from rapsk.transmitter import transmit
 from rapsk_sim.link.experiments import BitTrueLink
+from rapsk_sim.link.results import read_results
 from rapsk_sim.link.source import Source
 
 MOST_ITERATIONS = 255
@@ -68,8 +68,8 @@ def explain(link: BitTrueLink, db: float, source: Source) -> tuple[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("results", type=Path, help="the .json output of a bit-true `rapsk ber`")
-    results = json.loads(parser.parse_args().results.read_bytes())
-    settings = results["settings"]
+    results = read_results(parser.parse_args().results)
+    settings = results.settings
     if settings["experiment"] != BitTrueLink.name:
         parser.error("these are not results of the bit-true link")
     link = BitTrueLink(
@@ -77,10 +77,10 @@ def main() -> None:
         kappa=settings["kappa"] and float(settings["kappa"]),
         mask=settings["mask"] and PhaseMask(**settings["mask"]),
     )
-    for point in results["points"]:
-        db, causes = point["snr_db"], Counter[str]()
-        print(f"{link.title}, {db} dB: {point['frame_errors']} of {point['frames']} frames failed")
-        for frame in point["failed_frames"]:
+    for point in results.points:
+        db, causes = point.db, Counter[str]()
+        print(f"{link.title}, {db} dB: {point.frame_errors} of {point.frames} frames failed")
+        for frame in point.failed_frames:
             cause, evidence = explain(link, db, Source(settings["seed"], range(frame, frame + 1)))
             causes[cause] += 1
             print(f"  frame {frame}: {cause} ({evidence})", flush=True)

@@ -1,10 +1,22 @@
+import itertools
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+import typer
+from amaranth import Fragment
+
+from rapsk.blocks import BLOCKS, TRANSMIT_BLOCKS
+from rapsk.builtin import PROFILES
+from rapsk_cli.main import app
+from rapsk_hdl.catalog import build_block
+from rapsk_hdl.verilog import stream_ports
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIXED_LATENCY = ("framer", "row_encoder", "mapper", "cordic", "locator", "llr", "deframer")
 
 
 def prose(page):
@@ -26,3 +38,58 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
+
+
+def commands(page):
+    """The `rapsk` commands in a page's code blocks, as lists of arguments."""
+    text = page.read_text(encoding="utf-8")
+    lines = re.findall(r"(?m)^    (rapsk .*)", text)
+    for block in re.findall(r"```sh\n(.*?)```", text, flags=re.DOTALL):
+        lines += re.findall(r"(?m)^rapsk .*", block)
+    parts = (part for line in lines for part in line.partition(" >")[0].split(" && "))
+    return [shlex.split(part, comments=True)[1:] for part in parts]
+
+
+def test_every_command_in_the_manual_parses():
+    group, shown = typer.main.get_command(app), [c for page in PAGES for c in commands(page)]
+    for name, *arguments in shown:
+        group.commands[name].make_context(name, arguments)
+    assert {name for name, *_ in shown} == set(group.commands)
+
+
+def test_the_walkthrough_up_to_the_hardware(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "README.md", tmp_path)
+    page, printed = ROOT / "docs/walkthrough.md", {}
+    for command in itertools.takewhile(lambda command: command[0] != "vectors", commands(page)):
+        done = cli(*command)
+        assert done.code == 0, done.err
+        printed[command[0]] = done.out
+    assert (tmp_path / "copy.md").read_bytes() == (ROOT / "README.md").read_bytes()
+    found = re.search(r"r0 = ([\d.]+),.*symbol +([\d.]+).*old +([\d.]+)", printed["design"], re.S)
+    r0, bits, threshold = map(float, found.groups())
+    claims = (f"r0 = {r0:.2f},", f"{bits:.2f} bits", f"below {threshold:.1f} dB")
+    assert [claim for claim in claims if claim not in prose(page)] == []
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_a_blocks_section_has_its_ports_and_latency(block):
+    side = "transmit" if block in TRANSMIT_BLOCKS else "receive"
+    section = prose(ROOT / f"docs/blocks-{side}.md").split(f"## {block}\n")[1].split("\n## ")[0]
+    facts = dict(re.findall(r"(?m)^- \*\*(\w+):\*\* (.*)", section))
+    assert list(facts) == ["Latency", "Throughput", "Parameters"]
+    profile = PROFILES["rapsk256"]
+    if block in FIXED_LATENCY:
+        component = build_block(profile, block)
+        Fragment.get(component, platform=None)  # Amaranth warns of one that is never elaborated
+        assert re.search(r"(\d+)[.,]", facts["Latency"])[1] == str(component.latency)
+
+    rows = dict(re.findall(r"(?m)^\| `(settings|i|o|status)` \| (.*?) \|", section))
+    ports = stream_ports(profile, block)
+    assert list(rows) == [port.name for port in ports]
+    for port in ports:
+        fields = [
+            (f.name + (f"[{f.count}]" if f.count else ""), str(f.format)) for f in port.fields
+        ]
+        assert re.findall(r"`(\S+)` ([su]\d+\.\d+)", rows[port.name]) == fields
+        assert ("`last`" in rows[port.name]) == port.framed

@@ -14,8 +14,9 @@ from rapsk.profile import Profile
 from rapsk.vectors import from_seed
 from rapsk_cli.console import progress
 from rapsk_hdl.synth.boards import BOARDS
-from rapsk_hdl.synth.flow import read_report, synthesize
+from rapsk_hdl.synth.flow import synthesize
 from rapsk_hdl.synth.project import EMULATOR, Target, prepare
+from rapsk_hdl.synth.report import read_report
 from rapsk_sim.generated import generated_verilog
 from rapsk_sim.verify import verify
 

@@ -16,7 +16,11 @@ from rapsk_hdl.tester.channel_emulator import ChannelEmulator
 Results = Mapping[str, Mapping[str, Any]]
 
 _MISSING = "not measured"
-_STALE = " †"
+_WITH_HARNESS, _STALE = " †", " ‡"
+_NOTES = {
+    _WITH_HARNESS: "With the block's [harness](board.md#rapsk-synth).",
+    _STALE: "Measured on a netlist that has changed since.",
+}
 _SIZES = ("LUT4", "Flip-flops", "Block RAMs", "Multipliers")
 _RATES = ("Beats in a clock", "Beats out a clock", "Latency, clocks")
 _BITS_A_SYMBOL = 8 * PROFILE.payload_bytes / SYMBOLS
@@ -58,7 +62,7 @@ it holds then wait longer. A lower `iteration_limit` register raises the guarant
 Each block is placed and routed alone, between registers. Rates are for what the block meets in
 {jobs.BLOCK_FRAMES} frames at {PROFILE.snr_db} dB ({jobs.TOP_FRAMES} for the tops); \
 the [transmit](blocks-transmit.md) and [receive](blocks-receive.md)
-pages say what a beat holds. A count marked † includes the [harness](board.md#rapsk-synth).
+pages say what a beat holds.
 
 {_blocks(results)}
 
@@ -86,9 +90,7 @@ counters.
 
 {_boards(results)}
 """
-    if _STALE in page:
-        page += f"\n{_STALE.strip()} Measured on a netlist that has changed since.\n"
-    return page
+    return page + "".join(f"\n{mark.strip()} {n}\n" for mark, n in _NOTES.items() if mark in page)
 
 
 def _line_rate(results: Results) -> str:
@@ -176,7 +178,7 @@ def _boards(results: Results) -> str:
 
 def _sizes(build: Mapping[str, Any] | None) -> list[str]:
     sizes = [str(build[key]) if build else _MISSING for key in ("luts", "ffs", "brams", "dsps")]
-    mark = " †" if build and build.get("harness_counted") else ""
+    mark = _WITH_HARNESS if build and build.get("harness_counted") else ""
     return [size + mark for size in sizes[:2]] + sizes[2:]
 
 

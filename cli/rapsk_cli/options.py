@@ -28,6 +28,10 @@ FrameErrorCount = Annotated[
     Option("--frame-errors", metavar="E", min=1, help="End a point after E frame errors."),
 ]
 Snr = Annotated[float | None, Option("--snr", metavar="DB", help="Es/N0 in dB.")]
+GRID = "DB|FROM:TO:STEP"
+SnrGrid = Annotated[
+    str | None, Option("--snr", metavar=GRID, help="Es/N0 in dB; by default the profile's.")
+]
 Kappa = Annotated[
     float | None,
     Option("--kappa", metavar="X", help="Phase noise concentration, about 1/rad^2; inf for none."),
@@ -47,6 +51,14 @@ IqFormat = Annotated[
         "--format",
         metavar="NAME",
         help="Overrides the IQ file's extension: sigmf, cf32, cs16, cs8, npy, mat or text.",
+    ),
+]
+Also = Annotated[
+    list[str] | None,
+    Option(
+        "--also",
+        metavar="coe|mif|npz|mat",
+        help="Write vectors and tables in this format too; may be repeated.",
     ),
 ]
 SwapIq = Annotated[bool, Option("--swap-iq", help="Exchange I and Q on reading.")]

@@ -6,11 +6,13 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rapsk.errors import RapskError, require_extra, require_integer
+from rapsk.outputs import output_file
 from rapsk.vectors import VectorSet
 from rapsk_sim.cores import usable_cores
 from rapsk_sim.findings import JOB_VARIABLE, PROGRESS_MARK, Mismatch, Rates
@@ -143,9 +145,12 @@ def _verify_block(
             advance(int(beats) - reported)
             reported = int(beats)
 
-    with tempfile.TemporaryDirectory(prefix="rapsk-verify-") as folder:
+    waves = options.waves and options.waves / f"{block}.vcd"
+    with (
+        tempfile.TemporaryDirectory(prefix="rapsk-verify-") as folder,
+        output_file(waves, options.rtl) if waves else nullcontext() as trace,
+    ):
         sources, top = _design(vectors, block, options, cancel)
-        waves = options.waves and options.waves / f"{block}.vcd"
         report = Path(folder) / "findings.json"
         job = {
             "vectors": str(vectors.folder.absolute()),
@@ -155,8 +160,6 @@ def _verify_block(
             "strict": options.simulator == "icarus" and not options.rtl,
             "findings": str(report),
         }
-        if options.waves:
-            options.waves.mkdir(parents=True, exist_ok=True)
         outcome = simulate(
             sources,
             top,
@@ -165,16 +168,18 @@ def _verify_block(
             environment={JOB_VARIABLE: json.dumps(job), "COCOTB_REWRITE_ASSERTION_FILES": ""},
             build_arguments=options.build_arguments,
             run_arguments=options.run_arguments,
-            waves=waves,
+            waves=trace,
             silence_seconds=_SILENCE_SECONDS,
             on_line=on_line,
             cancel=cancel,
         )
         findings = json.loads(report.read_text()) if report.exists() else {}
+        if "refusal" in findings:
+            raise RapskError(findings["refusal"])
+        if trace:
+            trace.touch()  # a simulator that died at once has written none
     on_line(f"{PROGRESS_MARK} {output_beats(vectors, block)}")
 
-    if "refusal" in findings:
-        raise RapskError(findings["refusal"])
     mismatch = Mismatch(**findings["mismatch"]) if "mismatch" in findings else None
     beats, failure = findings.get("beats", 0), None
     if mismatch:

@@ -11,6 +11,7 @@ import pytest
 from rapsk.builtin import PROFILES
 from rapsk.tester import registers as tester
 from rapsk.tester.protocol import DONE, PACKET_BYTES, REFUSED, WRITE, Packet
+from rapsk_sim.link.results import read_results
 
 QUICK = ("--timeout", 0.05)
 
@@ -74,7 +75,7 @@ def test_a_wrong_device_gets_one_line(cli, answer, options, cause):
     assert cause in done.err and port in done.err
 
 
-def test_spoilt_replies_are_asked_for_again(cli):
+def test_spoilt_replies_are_asked_for_again(cli, tmp_path):
     sound, requests = registers_alone(finished=1, counter=7), []
 
     def answer(request):
@@ -86,6 +87,8 @@ def test_spoilt_replies_are_asked_for_again(cli):
         done = cli("board", port, "--json")
     (point,) = json.loads(done.out)["points"]
     assert point["frames"] == 7 and point["level_iterations"] == [7] * 8
+    (tmp_path / "board.json").write_text(done.out)
+    assert read_results(tmp_path / "board.json").to_table() == json.loads(done.out)
 
 
 @pytest.mark.parametrize(

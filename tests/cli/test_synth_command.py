@@ -1,9 +1,13 @@
 import dataclasses
 import json
+import re
+import tempfile
+from pathlib import Path
 
 import pytest
 
-from rapsk_hdl.synth import boards
+from rapsk_hdl.synth import boards, flow, project
+from rapsk_hdl.synth.tools import ToolError, run_tool
 
 BITSTREAM_PREAMBLE = b"\xff\xff\xbd\xb3"
 
@@ -54,6 +58,37 @@ def test_a_design_that_cannot_fit_stops_before_place_and_route(cli, tmp_path, mo
     assert "does not fit the LFE5U-85F" in done.err and "LUT4s of 20" in done.err
     assert "nextpnr" not in done.err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_tool_is_named_with_its_error_and_its_log(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setitem(project._SYNTHESIS, "ecp5", "no_such_pass")
+    done = cli("synth", "rapsk256", "--block", "deframer", "-o", tmp_path / "out")
+    assert done.code == 2 and done.err.count("running yosys") == 1
+    assert "No such command: no_such_pass" in done.err
+    log = Path(re.search(r"its log is (.*)\)", done.err)[1])
+    assert "Executing RTLIL frontend" in log.read_text()
+    assert list(tmp_path.iterdir()) == [log.parent]
+
+
+def test_a_block_that_yosys_cannot_keep_apart_is_counted_with_its_harness(
+    cli, tmp_path, monkeypatch
+):
+    def failing(tool, arguments, folder, progress):
+        if "keep_hierarchy" in (folder / "top.ys").read_text():
+            raise ToolError("yosys failed with status 1: ERROR: Assert `x' failed", folder / "log")
+        run_tool(tool, arguments, folder, progress)
+
+    def report():
+        done = cli("synth", "rapsk256", "--block", "deframer", "--no-route", "-o", tmp_path)
+        return json.loads((tmp_path / "report.json").read_text()), done.out
+
+    apart, printed = report()
+    assert not apart["harness_counted"] and "harness" not in printed
+    monkeypatch.setattr(flow, "run_tool", failing)
+    merged, printed = report()
+    assert merged["harness_counted"] and "with the harness" in printed
+    assert merged["ffs"] > apart["ffs"]
 
 
 @pytest.mark.parametrize(

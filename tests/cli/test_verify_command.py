@@ -120,3 +120,14 @@ def test_a_spoilt_set_is_refused_before_any_simulation(cli, folder, name, change
     done = cli("verify", folder)
     assert (done.code, done.out) == (2, "")
     assert message in done.err
+
+
+def test_a_run_that_is_refused_leaves_the_old_trace(cli, folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trace = tmp_path / "waves" / "cordic.vcd"
+    trace.parent.mkdir()
+    trace.write_text("an earlier trace")
+    mine = edited_example(tmp_path, "m_axis_tlast", "m_axis_end")
+    assert cli("verify", folder, "--block", "cordic", "--rtl", mine, "--waves").code == 2
+    assert list(trace.parent.iterdir()) == [trace]
+    assert trace.read_text() == "an earlier trace"

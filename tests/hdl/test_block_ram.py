@@ -3,8 +3,9 @@ import re
 import pytest
 
 from rapsk.builtin import PROFILES
-from rapsk_hdl.synth.flow import read_report, synthesize
+from rapsk_hdl.synth.flow import synthesize
 from rapsk_hdl.synth.project import Target
+from rapsk_hdl.synth.report import read_report
 
 BLOCK_RAM_BITS = 18 * 1024
 BLOCK_RAM_CELLS = r"\$__(?:DP16KD|PDPW16KD|XILINX_BLOCKRAM)"

@@ -1,6 +1,5 @@
 """`rapsk ber`: error rates by simulation."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,14 +7,13 @@ from typer import Argument, Option
 
 from rapsk.errors import RapskError
 from rapsk_cli.console import note, progress
-from rapsk_cli.options import FrameCount, FrameErrorCount, Json, Kappa, Seed
+from rapsk_cli.options import GRID, FrameCount, FrameErrorCount, Json, Kappa, Seed, SnrGrid
 
 if TYPE_CHECKING:
     from rapsk_sim.link.points import Point
     from rapsk_sim.link.results import Stop
     from rapsk_sim.link.sweep import Sweep
 
-_GRID = "DB|FROM:TO:STEP"
 _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 10_000, 100
 
 # An option, and those that would have no effect beside it.
@@ -36,9 +34,7 @@ def ber(
             help="A built-in profile's name, or a TOML file. With --ldpc, its decoder is used.",
         ),
     ] = None,
-    snr: Annotated[
-        str | None, Option(metavar=_GRID, help="Es/N0 in dB; by default the profile's.")
-    ] = None,
+    snr: SnrGrid = None,
     kappa: Kappa = None,
     phase_mask: Annotated[
         Path | None, Option(metavar="FILE", help="Phase noise with this spectrum, not --kappa.")
@@ -58,7 +54,7 @@ def ber(
     ldpc: Annotated[
         str | None, Option(metavar="RATE", help="One LDPC code alone, on BPSK, at --ebn0.")
     ] = None,
-    ebn0: Annotated[str | None, Option(metavar=_GRID, help="Eb/N0 in dB, for --ldpc.")] = None,
+    ebn0: Annotated[str | None, Option(metavar=GRID, help="Eb/N0 in dB, for --ldpc.")] = None,
     frames: FrameCount = None,
     frame_errors: FrameErrorCount = None,
     seed: Seed = 0,
@@ -86,7 +82,8 @@ def ber(
     from rapsk.builtin import DEFAULT_PROFILE
     from rapsk.profile_file import load_profile, profile_inputs
     from rapsk.reference.phase_mask import load_mask
-    from rapsk_sim.link import experiments, table
+    from rapsk_cli.sweeps import SweepPrinter
+    from rapsk_sim.link import experiments
     from rapsk_sim.link.grid import parse_grid
     from rapsk_sim.link.reports import Reports
     from rapsk_sim.link.results import Plan, Stop
@@ -117,19 +114,14 @@ def ber(
     plan = Plan(experiment, seed, Stop(frames, frame_errors))
     reports = Reports(outputs or [], [*profile_inputs(name), *filter(None, [phase_mask])])
 
-    points: list[Point] = []
+    printer = SweepPrinter(plan, as_json, experiment.axis)
     with open_sweep(plan, 1 if jobs is None else jobs, scheduler, reports.results) as sweep:
         if sweep.earlier_frames:
             note(f"resuming from {sweep.earlier_frames} frames in {reports.results}")
         for db in grid:
-            points.append(_run_point(sweep, db, plan.stop))
-            if not as_json:
-                if len(points) == 1:
-                    print(plan, table.heading(points[0], experiment.axis), sep="\n")
-                print(table.row(points[-1]), flush=True)
-    for line in [json.dumps(plan.to_table(points), indent=2)] if as_json else table.notes(points):
-        print(line)
-    reports.write(plan, points)
+            printer.add(_run_point(sweep, db, plan.stop))
+    printer.finish()
+    reports.write(plan, printer.points)
 
 
 def _refuse_clashes(values: dict[str, object]) -> None:

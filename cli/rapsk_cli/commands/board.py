@@ -1,12 +1,11 @@
 """`rapsk board`: error rates counted by the link tester."""
 
-import json
 from typing import Annotated
 
 from typer import Argument, Option
 
 from rapsk_cli.console import progress
-from rapsk_cli.options import FrameCount, FrameErrorCount, Json, Kappa, Seed
+from rapsk_cli.options import FrameCount, FrameErrorCount, Json, Kappa, Seed, SnrGrid
 
 _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 100_000, 100
 
@@ -19,9 +18,7 @@ def board(
         str | None,
         Option("--profile", metavar="PROFILE", help="The bitstream's profile, if not the default."),
     ] = None,
-    snr: Annotated[
-        str | None, Option(metavar="DB|FROM:TO:STEP", help="Es/N0 in dB; by default the profile's.")
-    ] = None,
+    snr: SnrGrid = None,
     kappa: Kappa = None,
     frames: FrameCount = None,
     frame_errors: FrameErrorCount = None,
@@ -37,11 +34,10 @@ def board(
     """
     from rapsk.builtin import DEFAULT_PROFILE
     from rapsk.profile_file import load_profile
+    from rapsk_cli.sweeps import SweepPrinter
     from rapsk_sim.board.connection import connect
     from rapsk_sim.board.host import Host, Interrupted, Run
-    from rapsk_sim.link import table
     from rapsk_sim.link.grid import parse_grid
-    from rapsk_sim.link.points import Point
     from rapsk_sim.link.results import Stop
 
     chosen = load_profile(DEFAULT_PROFILE if profile is None else profile)
@@ -52,29 +48,18 @@ def board(
     for db in grid:
         run.registers(db)  # a level out of range is refused now, not an hour in
 
-    points: list[Point] = []
-
-    def record(point: Point) -> None:
-        points.append(point)
-        if not as_json:
-            if len(points) == 1:
-                print(run, table.heading(point), sep="\n")
-            print(table.row(point), flush=True)
-
+    printer = SweepPrinter(run, as_json)
     try:
         with connect(port, timeout) as connection:
             host = Host(connection, run)
             for db in grid:
                 with progress(f"{db:g} dB, frames", frames) as advance:
                     point = host.measure(db, advance)
-                record(point)
+                printer.add(point)
     except Interrupted as early:
         if early.point.frames:
-            record(early.point)
+            printer.add(early.point)
         raise
     finally:
         # What was counted before a fault or Ctrl-C is not lost.
-        if as_json and points:
-            print(json.dumps(run.to_table(points), indent=2))
-        for line in () if as_json else table.notes(points):
-            print(line)
+        printer.finish()

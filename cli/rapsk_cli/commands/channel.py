@@ -1,3 +1,5 @@
+"""`rapsk channel`."""
+
 import math
 from collections.abc import Callable
 from pathlib import Path

@@ -1,6 +1,7 @@
+"""`rapsk demodulate`."""
+
 import dataclasses
 import json
-import math
 from typing import Annotated
 
 from typer import Exit, Option
@@ -47,7 +48,7 @@ def demodulate(
     """
     from rapsk.iq import calibrate, modem
     from rapsk.iq.diagnosis import diagnose
-    from rapsk.profile_file import load_profile, profile_inputs
+    from rapsk.profile_file import load_profile, plain_number, profile_inputs
     from rapsk_cli.captures import reading
 
     chosen = load_profile(profile)
@@ -69,7 +70,7 @@ def demodulate(
             "leftover_samples": capture.leftover,
             "gain": calibration.gain,
             "snr_db": calibration.snr_db,
-            "kappa": calibration.kappa if math.isfinite(calibration.kappa) else "inf",
+            "kappa": plain_number(calibration.kappa),
             "gain_estimated": calibration.gain_estimated,
             "snr_estimated": calibration.snr_estimated,
             "warnings": [*calibration.warnings, *result.warnings],

@@ -6,7 +6,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Option
 
 from rapsk.errors import RapskError
 from rapsk_cli.console import progress, warn
@@ -18,36 +18,32 @@ if TYPE_CHECKING:
 
 
 def design(
-    rings: Annotated[int | None, typer.Option(help="N, the number of rings.")] = None,
-    phases: Annotated[int | None, typer.Option(help="K, the points on each ring.")] = None,
-    r0: Annotated[
-        float | None, typer.Option(help="The inner radius, at a mean power of 1.")
-    ] = None,
+    rings: Annotated[int | None, Option(help="N, the number of rings.")] = None,
+    phases: Annotated[int | None, Option(help="K, the points on each ring.")] = None,
+    r0: Annotated[float | None, Option(help="The inner radius, at a mean power of 1.")] = None,
     papr: Annotated[
         str | None,
-        typer.Option(
+        Option(
             metavar="RATIO",
             help="Peak-to-average power ratio, such as 1.8 or 2.5dB: "
             "the target in place of --r0, or the limit with --size.",
         ),
     ] = None,
-    size: Annotated[
-        int | None, typer.Option(help="Search N, K and r0 for this many points.")
-    ] = None,
-    snr: Annotated[float | None, typer.Option(help="Es/N0 in dB: carry the most there.")] = None,
+    size: Annotated[int | None, Option(help="Search N, K and r0 for this many points.")] = None,
+    snr: Annotated[float | None, Option(help="Es/N0 in dB: carry the most there.")] = None,
     rate: Annotated[
         float | None,
-        typer.Option(help="In place of --snr: find the lowest SNR for this code rate (0.9)."),
+        Option(help="In place of --snr: find the lowest SNR for this code rate (0.9)."),
     ] = None,
     kappa: Annotated[
-        float, typer.Option(help="Phase-noise concentration, about 1/variance in rad^2.")
+        float, Option(help="Phase-noise concentration, about 1/variance in rad^2.")
     ] = math.inf,
     ber_floor: Annotated[
-        float, typer.Option(help="A level goes uncoded if it errs at most this often.")
+        float, Option(help="A level goes uncoded if it errs at most this often.")
     ] = 1e-9,
-    name: Annotated[str | None, typer.Option(help="The profile's name.")] = None,
+    name: Annotated[str | None, Option(help="The profile's name.")] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The TOML profile to write.")
+        Path | None, Option("--output", "-o", help="The TOML profile to write.")
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -104,6 +100,8 @@ def _ratio(text: str) -> float:
 
 
 def _report(found: "Design") -> str:
+    from rapsk.design.requirements import THRESHOLD_FER
+
     profile, points = found.profile, found.profile.constellation
     lines = [
         f"{profile.name}: N = {points.rings}, K = {points.phases}, r0 = {points.r0:.4g}, "
@@ -128,7 +126,8 @@ def _report(found: "Design") -> str:
         "",
         f"bits a symbol  {found.bits_per_symbol:.3f} of {profile.label_bits} "
         f"(rate {profile.rate:.3f})",
-        f"threshold      {threshold} for FER 0.01, predicted; set by level {found.limiting_level}",
+        f"threshold      {threshold} for FER {THRESHOLD_FER}, predicted; "
+        f"set by level {found.limiting_level}",
         f"BER floor      {found.ber_floor:.1e} from uncoded levels, at the design SNR",
     ]
     return "\n".join(lines)

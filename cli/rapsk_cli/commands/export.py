@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from rapsk_cli.console import progress
-from rapsk_cli.options import OutputFolder, ProfileName
+from rapsk_cli.options import Also, OutputFolder, ProfileName
 
 
 def export(
@@ -13,14 +13,9 @@ def export(
     output: OutputFolder,
     block: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="A block to export, not the two tops; repeatable."),
+        Option(metavar="NAME", help="A block to export, not the two tops; may be repeated."),
     ] = None,
-    also: Annotated[
-        list[str] | None,
-        Option(
-            metavar="coe|mif|npz|mat", help="Vectors and tables in this format too; repeatable."
-        ),
-    ] = None,
+    also: Also = None,
 ) -> None:
     """Write Verilog, with a FuseSoC core, a C header, a test bench, vectors and tables."""
     from rapsk.blocks import TOPS

@@ -1,3 +1,5 @@
+"""`rapsk info`."""
+
 import json
 from typing import Annotated, Any
 

@@ -1,3 +1,5 @@
+"""`rapsk modulate`."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`rapsk plot`."""
+
 import warnings
 
 from rapsk.errors import RapskError, require_extra

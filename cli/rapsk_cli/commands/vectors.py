@@ -8,6 +8,7 @@ from typer import Option
 from rapsk.errors import RapskError
 from rapsk_cli.console import progress, warn
 from rapsk_cli.options import (
+    Also,
     Conjugate,
     Gain,
     IqFormat,
@@ -41,10 +42,7 @@ def vectors(
         list[str] | None,
         Option(metavar="NAME", help="Only this block; may be repeated. Default: all."),
     ] = None,
-    also: Annotated[
-        list[str] | None,
-        Option(metavar="coe|mif|npz|mat", help="Also write this format; may be repeated."),
-    ] = None,
+    also: Also = None,
     gain: Gain = None,
     skip: Skip = 0,
     format: IqFormat = None,

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Argument, Exit, Option
 
 from rapsk.errors import RapskError
 from rapsk_cli.console import note, progress
@@ -18,27 +18,27 @@ _WAVES_FOLDER = Path("waves")
 
 
 def verify(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A set from `rapsk vectors`.")],
-    more_rtl: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    folder: Annotated[Path, Argument(metavar="DIR", help="A set from `rapsk vectors`.")],
+    more_rtl: Annotated[list[Path] | None, Argument(hidden=True, metavar="")] = None,
     block: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Only this block; may be repeated. Default: all."),
+        Option(metavar="NAME", help="Only this block; may be repeated. Default: all."),
     ] = None,
     rtl: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE...", help="Your own Verilog for the one --block."),
+        Option(metavar="FILE...", help="Your own Verilog for the one --block."),
     ] = None,
     top: Annotated[
-        str | None, typer.Option(metavar="MODULE", help="The top of --rtl, if it has several.")
+        str | None, Option(metavar="MODULE", help="The top of --rtl, if it has several.")
     ] = None,
-    sim: Annotated[str, typer.Option(metavar="verilator|icarus", help="Simulator.")] = "verilator",
-    waves: Annotated[bool, typer.Option("--waves", help="Write ./waves/BLOCK.vcd.")] = False,
-    seed: Annotated[int, typer.Option(help="Seed of the random stalls.")] = 0,
+    sim: Annotated[str, Option(metavar="verilator|icarus", help="Simulator.")] = "verilator",
+    waves: Annotated[bool, Option("--waves", help="Write ./waves/BLOCK.vcd.")] = False,
+    seed: Annotated[int, Option(help="Seed of the random stalls.")] = 0,
     watchdog: Annotated[
         int | None,
-        typer.Option(metavar="CLOCKS", help="How long a block may leave every port still."),
+        Option(metavar="CLOCKS", help="How long a block may leave every port still."),
     ] = None,
-    jobs: Annotated[int | None, typer.Option(help="Blocks at a time. Default: one a core.")] = None,
+    jobs: Annotated[int | None, Option(help="Blocks at a time. Default: one a core.")] = None,
     as_json: Json = False,
 ) -> None:
     """Simulate the hardware, or your own RTL, against golden vectors."""
@@ -84,7 +84,7 @@ def verify(
         if verdict.waves:
             note(f"trace of {verdict.block}: {verdict.waves}")
     if not passed:
-        raise typer.Exit(1)
+        raise Exit(1)
 
 
 def _print_table(verdicts: Iterable["Verdict"]) -> None:

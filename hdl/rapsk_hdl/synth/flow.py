@@ -2,47 +2,20 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from rapsk.errors import RapskError
 from rapsk.outputs import output_folder
 from rapsk.profile import Profile
 from rapsk_hdl.synth.boards import find_board
 from rapsk_hdl.synth.project import Target, prepare
+from rapsk_hdl.synth.report import Report, write_report
 from rapsk_hdl.synth.resources import count_resources, require_fit
-from rapsk_hdl.synth.timing import CriticalPath, read_timing
-from rapsk_hdl.synth.tools import Progress, no_progress, run_tool
+from rapsk_hdl.synth.timing import read_timing
+from rapsk_hdl.synth.tools import Progress, ToolError, keeping_failed_log, no_progress, run_tool
 
-FORMAT_VERSION = 1
-REPORT = "report.json"
 BITSTREAM = "top.bit"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Report:
-    """What `report.json` holds; docs/board.md explains it. Timing is None if nothing was routed."""
-
-    format_version: int = FORMAT_VERSION
-    profile: str
-    design: str
-    family: str
-    board: str | None
-    part: str | None
-    luts: int
-    ffs: int
-    brams: int
-    dsps: int
-    clock_mhz: float | None = None
-    fmax_mhz: float | None = None
-    timing_met: bool | None = None
-    critical_path: CriticalPath | None = None
-    seed: int | None = None
-    cells: dict[str, int]
-    harness_counted: bool = False
-    source_sha256: str
-    tools: dict[str, str]
 
 
 def synthesize(
@@ -54,7 +27,7 @@ def synthesize(
 ) -> Report:
     """Fill `folder` with the report, the tools' files and, if timing is met, the bitstream."""
     board, on_board = find_board(target.board), target.family == "ecp5"
-    with output_folder(folder, inputs) as staging:
+    with output_folder(folder, inputs) as staging, keeping_failed_log():
         project = prepare(profile, target)
         project.write(staging)
         merged = _run_yosys(staging, progress)
@@ -74,16 +47,8 @@ def synthesize(
         if target.routed:
             require_fit(count_resources("ecp5", _cells(staging)), board.capacity, board.part)
             report = _route(report, target, staging, progress)
-        (staging / REPORT).write_text(json.dumps(asdict(report), indent=2) + "\n", "utf-8")
+        write_report(staging, report)
     return report
-
-
-def read_report(folder: Path) -> Report:
-    table = json.loads((folder / REPORT).read_text(encoding="utf-8"))
-    if table.get("format_version") != FORMAT_VERSION:
-        raise RapskError(f"{folder / REPORT}: format_version must be {FORMAT_VERSION}")
-    path = table.pop("critical_path")
-    return Report(**table, critical_path=CriticalPath(**path) if path else None)
 
 
 def _run_yosys(folder: Path, progress: Progress) -> bool:
@@ -91,11 +56,11 @@ def _run_yosys(folder: Path, progress: Progress) -> bool:
     arguments, script = ["-q", "-l", "yosys.log", "top.ys"], folder / "top.ys"
     try:
         run_tool("yosys", arguments, folder, progress)
-    except RapskError:
+    except ToolError as error:
         # Yosys 0.71 fails an assertion of its own on some large blocks that it must keep apart.
         lines = script.read_text(encoding="utf-8").splitlines(keepends=True)
         flat = [line for line in lines if "keep_hierarchy" not in line]
-        if flat == lines:
+        if flat == lines or "Assert" not in str(error):
             raise
         script.write_text("".join(flat), encoding="utf-8")
         run_tool("yosys", arguments, folder, progress)

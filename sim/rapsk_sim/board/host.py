@@ -1,6 +1,5 @@
 """Running the link tester: one point of a sweep at a time."""
 
-import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
@@ -11,15 +10,15 @@ from rapsk.errors import RapskError, require_integer
 from rapsk.identity import profile_digest
 from rapsk.multistage import ReceiverSettings
 from rapsk.profile import Profile
-from rapsk.profile_file import profile_to_table
+from rapsk.profile_file import plain_number, profile_to_table
 from rapsk.registers import WORD, settings_writes
 from rapsk.tester.channel_emulator import NoiseLevels
 from rapsk.tester.counters import FRAMES, Counter, counters
 from rapsk.tester.registers import FORMAT_VERSION, ID, RECEIVER_BASE, tester_registers
 from rapsk.tester.uniform import SEED
 from rapsk_sim.board.connection import Connection
-from rapsk_sim.link import results
 from rapsk_sim.link.points import Point
+from rapsk_sim.link.results import Results, Stop
 
 _POLL_SECONDS = 0.1
 # The link is taken to be stuck if no frame ends in this many of the connection's timeouts.
@@ -33,14 +32,11 @@ class Run:
     profile: Profile
     kappa: float
     seed: int
-    stop: results.Stop
+    stop: Stop
 
     def __str__(self) -> str:
-        limits = (f"{n} {key.replace('_', ' ')}" for key, n in asdict(self.stop).items() if n)
-        return (
-            f"{self.profile.name}, on the board, kappa {self.kappa:.6g}; seed {self.seed}; "
-            f"each point to {' or '.join(limits)}"
-        )
+        title = f"{self.profile.name}, on the board, kappa {self.kappa:.6g}"
+        return f"{title}; seed {self.seed}; {self.stop}"
 
     def registers(self, snr_db: float) -> dict[str, int]:
         """The tester's settings for one point. It refuses what they cannot hold."""
@@ -56,17 +52,13 @@ class Run:
 
     def to_table(self, points: Iterable[Point]) -> dict[str, Any]:
         """In the form of `rapsk ber --json`."""
-        return {
-            "format_version": results.FORMAT_VERSION,
-            "settings": {
-                "seed": self.seed,
-                "experiment": "board",
-                "profile": profile_to_table(self.profile),
-                "kappa": self.kappa if math.isfinite(self.kappa) else "inf",
-            },
-            "stop": asdict(self.stop),
-            "points": [point.to_table() for point in points],
+        settings = {
+            "seed": self.seed,
+            "experiment": "board",
+            "profile": profile_to_table(self.profile),
+            "kappa": plain_number(self.kappa),
         }
+        return Results(settings, self.stop, list(points)).to_table()
 
 
 class Interrupted(KeyboardInterrupt):

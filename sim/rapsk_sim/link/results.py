@@ -2,15 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rapsk.errors import RapskError, require_integer
 from rapsk.outputs import output_file
-from rapsk_sim.link.experiments import Experiment
-from rapsk_sim.link.points import Point
+from rapsk_sim.link.experiments import Experiment, LdpcAlone
+from rapsk_sim.link.points import ES_N0, Point
 from rapsk_sim.link.workers import release
 
 FORMAT_VERSION = 1
@@ -31,9 +31,50 @@ class Stop:
             if count is not None:
                 object.__setattr__(self, key, require_integer(key, count, 1, MOST_FRAMES))
 
+    def __str__(self) -> str:
+        limits = (f"{n} {key.replace('_', ' ')}" for key, n in asdict(self).items() if n)
+        return f"each point to {' or '.join(limits)}"
+
     def reached(self, point: Point) -> bool:
         frames, errors = self.frames or MOST_FRAMES, self.frame_errors or MOST_FRAMES
         return point.frames >= frames or point.frame_errors >= errors
+
+
+@dataclass(frozen=True)
+class Results:
+    """What a results file holds. docs/link-simulation.md explains `settings`."""
+
+    settings: Mapping[str, Any]
+    stop: Stop
+    points: Sequence[Point]
+
+    @property
+    def axis(self) -> str:
+        return LdpcAlone.axis if self.settings["experiment"] == LdpcAlone.name else ES_N0
+
+    def to_table(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "settings": {"release": release(), **self.settings},
+            "stop": asdict(self.stop),
+            "points": [point.to_table(self.axis) for point in self.points],
+        }
+
+
+def read_results(path: Path | str) -> Results:
+    """A `.json` output of `rapsk ber`, or what it or `rapsk board` printed with `--json`."""
+    try:
+        stored = json.loads(Path(path).read_bytes())
+        if (found := stored["format_version"]) == FORMAT_VERSION:
+            empty = Results(dict(stored["settings"]), Stop(**stored["stop"]), ())
+            points = [Point.from_table(table, empty.axis) for table in stored["points"]]
+            return replace(empty, points=points)
+        problem = f"has format_version {found!r}, but this release reads {FORMAT_VERSION}"
+    except KeyError as error:
+        problem = f"is not a results file (it has no {error})"
+    except (AttributeError, OverflowError, RecursionError, TypeError, ValueError) as error:
+        problem = f"is not a results file ({error})"
+    raise RapskError(f"{path} {problem}")
 
 
 @dataclass(frozen=True)
@@ -45,17 +86,12 @@ class Plan:
     stop: Stop
 
     def __str__(self) -> str:
-        limits = (f"{n} {key.replace('_', ' ')}" for key, n in asdict(self.stop).items() if n)
-        return f"{self.experiment.title}; seed {self.seed}; each point to {' or '.join(limits)}"
+        return f"{self.experiment.title}; seed {self.seed}; {self.stop}"
 
     def to_table(self, points: Iterable[Point]) -> dict[str, Any]:
         """The results file's content, which `rapsk ber --json` prints too."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "settings": {"release": release(), "seed": self.seed} | self.experiment.settings(),
-            "stop": asdict(self.stop),
-            "points": [point.to_table(self.experiment.axis) for point in points],
-        }
+        settings = {"seed": self.seed} | self.experiment.settings()
+        return Results(settings, self.stop, list(points)).to_table()
 
     def save(self, path: Path, points: Iterable[Point]) -> None:
         table = self.to_table(sorted(points, key=lambda point: point.db))
@@ -65,30 +101,23 @@ class Plan:
     def load(self, path: Path) -> list[Point]:
         """The points of an earlier run of this plan, or of one that stopped sooner."""
         try:
-            stored = json.loads(path.read_bytes())
-            self._check(stored)
-            return [Point.from_table(table, self.experiment.axis) for table in stored["points"]]
+            earlier = read_results(path)
+            for conflict in self._conflicts(earlier):
+                raise RapskError(f"{path} was made with {conflict}")
         except RapskError as error:
-            problem = str(error)
-        except KeyError as error:
-            problem = f"is not a results file (it has no {error})"
-        except (AttributeError, OverflowError, RecursionError, TypeError, ValueError) as error:
-            problem = f"is not a results file ({error})"
-        raise RapskError(f"{path} {problem}: name another file, or remove it to start again")
+            raise RapskError(f"{error}: name another file, or remove it to start again") from None
+        return list(earlier.points)
 
-    def _check(self, stored: dict[str, Any]) -> None:
-        if stored["format_version"] != FORMAT_VERSION:
-            raise RapskError(
-                f"has format_version {stored['format_version']!r}, "
-                f"but this release reads {FORMAT_VERSION}"
-            )
-        wanted = json.loads(json.dumps(self.to_table([])))
-        for key, old, new in _differences(stored["settings"], wanted["settings"]):
-            raise RapskError(f"was made with {key} = {_brief(old)}, not {_brief(new)}")
-        for key, new in wanted["stop"].items():
-            old = stored["stop"][key]
+    def _conflicts(self, earlier: Results) -> Iterator[str]:
+        wanted = json.loads(json.dumps(self.to_table([])))["settings"]
+        for key, old, new in _differences(earlier.settings, wanted):
+            # Within a format version, a seed gives the same counts in every release.
+            if key != "release":
+                yield f"{key} = {_brief(old)}, not {_brief(new)}"
+        for key, new in asdict(self.stop).items():
+            old = getattr(earlier.stop, key)
             if (new or math.inf) < (old or math.inf):
-                raise RapskError(f"was made with {key} = {old or 'no limit'}, which is over {new}")
+                yield f"{key} = {old or 'no limit'}, which is over {new}"
 
 
 def _differences(old: Any, new: Any, name: str = "") -> Iterator[tuple[str, Any, Any]]:
