@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -168,7 +169,7 @@ def _verify_block(
             environment={JOB_VARIABLE: json.dumps(job), "COCOTB_REWRITE_ASSERTION_FILES": ""},
             build_arguments=options.build_arguments,
             run_arguments=options.run_arguments,
-            waves=trace,
+            waves=trace and Path(os.path.relpath(trace)),  # Icarus refuses accents in this path
             silence_seconds=_SILENCE_SECONDS,
             on_line=on_line,
             cancel=cancel,
