@@ -16,11 +16,7 @@ from rapsk_hdl.tester.channel_emulator import ChannelEmulator
 Results = Mapping[str, Mapping[str, Any]]
 
 _MISSING = "not measured"
-_WITH_HARNESS, _STALE = " †", " ‡"
-_NOTES = {
-    _WITH_HARNESS: "With the block's [harness](board.md#rapsk-synth).",
-    _STALE: "Measured on a netlist that has changed since.",
-}
+_STALE = " †"
 _SIZES = ("LUT4", "Flip-flops", "Block RAMs", "Multipliers")
 _RATES = ("Beats in a clock", "Beats out a clock", "Latency, clocks")
 _BITS_A_SYMBOL = 8 * PROFILE.payload_bytes / SYMBOLS
@@ -90,7 +86,9 @@ counters.
 
 {_boards(results)}
 """
-    return page + "".join(f"\n{mark.strip()} {n}\n" for mark, n in _NOTES.items() if mark in page)
+    if _STALE in page:
+        page += f"\n{_STALE.strip()} Measured on a netlist that has changed since.\n"
+    return page
 
 
 def _line_rate(results: Results) -> str:
@@ -177,9 +175,7 @@ def _boards(results: Results) -> str:
 
 
 def _sizes(build: Mapping[str, Any] | None) -> list[str]:
-    sizes = [str(build[key]) if build else _MISSING for key in ("luts", "ffs", "brams", "dsps")]
-    mark = _WITH_HARNESS if build and build.get("harness_counted") else ""
-    return [size + mark for size in sizes[:2]] + sizes[2:]
+    return [str(build[key]) if build else _MISSING for key in ("luts", "ffs", "brams", "dsps")]
 
 
 def _fmax(build: Mapping[str, Any] | None) -> str:

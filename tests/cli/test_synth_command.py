@@ -71,24 +71,29 @@ def test_a_failed_tool_is_named_with_its_error_and_its_log(cli, tmp_path, monkey
     assert list(tmp_path.iterdir()) == [log.parent]
 
 
-def test_a_block_that_yosys_cannot_keep_apart_is_counted_with_its_harness(
-    cli, tmp_path, monkeypatch
-):
+def test_yosys_is_run_again_after_an_assertion_of_its_own(cli, tmp_path, monkeypatch):
     def failing(tool, arguments, folder, progress):
-        if "keep_hierarchy" in (folder / "top.ys").read_text():
+        if "purge" not in (folder / "top.ys").read_text():
             raise ToolError("yosys failed with status 1: ERROR: Assert `x' failed", folder / "log")
         run_tool(tool, arguments, folder, progress)
 
-    def report():
+    def counts():
         done = cli("synth", "rapsk256", "--block", "deframer", "--no-route", "-o", tmp_path)
-        return json.loads((tmp_path / "report.json").read_text()), done.out
+        assert done.code == 0, done.err
+        return json.loads((tmp_path / "report.json").read_text())
 
-    apart, printed = report()
-    assert not apart["harness_counted"] and "harness" not in printed
+    usual = counts()
     monkeypatch.setattr(flow, "run_tool", failing)
-    merged, printed = report()
-    assert merged["harness_counted"] and "with the harness" in printed
-    assert merged["ffs"] > apart["ffs"]
+    again = counts()
+    assert "purge" in (tmp_path / "top.ys").read_text()
+    assert again["ffs"] == usual["ffs"] and again["luts"] == pytest.approx(usual["luts"], rel=0.2)
+
+
+@pytest.mark.full
+def test_the_row_decoder_alone_gets_through_yosys(cli, tmp_path):
+    done = cli("synth", "rapsk256", "--block", "row_decoder", "--no-route", "-o", tmp_path)
+    assert done.code == 0, done.err
+    assert json.loads((tmp_path / "report.json").read_text())["brams"] > 0
 
 
 @pytest.mark.parametrize(

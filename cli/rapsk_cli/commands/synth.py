@@ -42,7 +42,7 @@ def synth(
     print(f"{report.design} of {report.profile} on {report.part or 'Xilinx 7-series'}")
     print(
         f"{report.luts} LUTs, {report.ffs} flip-flops, {report.brams} block RAMs, "
-        f"{report.dsps} multipliers" + (", with the harness" if report.harness_counted else "")
+        f"{report.dsps} multipliers"
     )
     print(f"report: {output / REPORT}")
     if not target.routed:

@@ -9,7 +9,7 @@ from pathlib import Path
 from rapsk.outputs import output_folder
 from rapsk.profile import Profile
 from rapsk_hdl.synth.boards import find_board
-from rapsk_hdl.synth.project import Target, prepare
+from rapsk_hdl.synth.project import Target, prepare, without_spare_names
 from rapsk_hdl.synth.report import Report, write_report
 from rapsk_hdl.synth.resources import count_resources, require_fit
 from rapsk_hdl.synth.timing import read_timing
@@ -30,8 +30,8 @@ def synthesize(
     with output_folder(folder, inputs) as staging, keeping_failed_log():
         project = prepare(profile, target)
         project.write(staging)
-        merged = _run_yosys(staging, progress)
-        cells = _cells(staging, None if merged else project.counted_module)
+        _run_yosys(staging, progress)
+        cells = _cells(staging, project.counted_module)
         report = Report(
             profile=profile.name,
             design=target.block or "link_tester",
@@ -40,7 +40,6 @@ def synthesize(
             part=board.part if on_board else None,
             **asdict(count_resources(target.family, cells)),
             cells=cells,
-            harness_counted=merged,
             source_sha256=project.digest,
             tools={tool: version(f"yowasp-{tool}") for tool in ("yosys", "nextpnr-ecp5")},
         )
@@ -51,21 +50,16 @@ def synthesize(
     return report
 
 
-def _run_yosys(folder: Path, progress: Progress) -> bool:
-    """Returns whether a lone block had to be merged with its harness."""
+def _run_yosys(folder: Path, progress: Progress) -> None:
     arguments, script = ["-q", "-l", "yosys.log", "top.ys"], folder / "top.ys"
     try:
         run_tool("yosys", arguments, folder, progress)
     except ToolError as error:
-        # Yosys 0.71 fails an assertion of its own on some large blocks that it must keep apart.
-        lines = script.read_text(encoding="utf-8").splitlines(keepends=True)
-        flat = [line for line in lines if "keep_hierarchy" not in line]
-        if flat == lines or "Assert" not in str(error):
+        first = script.read_text(encoding="utf-8")
+        if "Assert" not in str(error) or without_spare_names(first) == first:
             raise
-        script.write_text("".join(flat), encoding="utf-8")
+        script.write_text(without_spare_names(first), encoding="utf-8")
         run_tool("yosys", arguments, folder, progress)
-        return True
-    return False
 
 
 def _cells(folder: Path, module: str | None = None) -> dict[str, int]:

@@ -99,6 +99,17 @@ def prepare(profile: Profile, target: Target) -> Project:
     return Project(files, _BLOCK_MODULE if in_harness else "top")
 
 
+def without_spare_names(script: str) -> str:
+    """The script, made to drop the second names of signals before it maps to ECP5 LUTs.
+
+    With them, Yosys 0.71 fails an assertion of its own on some designs, such as the 90-lane row
+    decoder alone. They are kept where it can, since critical paths are named after them.
+    """
+    whole = _SYNTHESIS["ecp5"]
+    halves = f"{whole} -run :map_luts\nopt_clean -purge\n{whole} -run map_luts:"
+    return script.replace(whole, halves)
+
+
 def _design(profile: Profile, target: Target) -> wiring.Component:
     if target.block is None:
         from rapsk_hdl.tester.link_tester import LinkTester

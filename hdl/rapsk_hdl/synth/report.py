@@ -31,7 +31,6 @@ class Report:
     critical_path: CriticalPath | None = None
     seed: int | None = None
     cells: dict[str, int]
-    harness_counted: bool = False
     source_sha256: str
     tools: dict[str, str]
 
