@@ -1,9 +1,15 @@
+import shutil
 import sys
 from typing import NamedTuple
 
 import pytest
 
 from rapsk_cli.main import run
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("icarus") and not shutil.which("iverilog"):
+        pytest.skip("Icarus Verilog is not installed")
 
 
 class Outcome(NamedTuple):

@@ -6,13 +6,15 @@ from amaranth.lib.wiring import In, Out
 
 from rapsk_hdl.pipeline import register
 
+_BITS_A_STAGE = 2  # of `amount`: each stage is a four-way choice
+
 
 class Rotator(wiring.Component):
     """`o[l]` is `i[(l + amount) % lanes]` of `latency` clocks before. It never stalls."""
 
-    def __init__(self, lanes: int, width: int, bits_per_stage: int = 2) -> None:
-        self._lanes, self._width, self._step = lanes, width, bits_per_stage
-        self._shifts = range(0, (lanes - 1).bit_length(), bits_per_stage)
+    def __init__(self, lanes: int, width: int) -> None:
+        self._lanes, self._width = lanes, width
+        self._shifts = range(0, (lanes - 1).bit_length(), _BITS_A_STAGE)
         self.latency = len(self._shifts)
         word = data.ArrayLayout(width, lanes)
         super().__init__({"i": In(word), "amount": In(range(lanes)), "o": Out(word)})
@@ -21,12 +23,12 @@ class Rotator(wiring.Component):
         m = Module()
         word, amount = Value.cast(self.i), self.amount
         for shift in self._shifts:
-            digit = amount[: self._step]
+            digit = amount[:_BITS_A_STAGE]
             choices = [
                 word.rotate_right((choice << shift) % self._lanes * self._width)
                 for choice in range(1 << len(digit))
             ]
             word = register(m, Array(choices)[digit], name="rotated")
-            amount = register(m, amount[self._step :], name="amount")
+            amount = register(m, amount[_BITS_A_STAGE:], name="amount")
         m.d.comb += self.o.eq(word)
         return m

@@ -29,7 +29,6 @@ SMALL = Profile(
     radial_codes=("8/9",),
     angular_codes=("8/9", "uncoded"),
 )
-needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="iverilog is not installed")
 
 
 def run(*command, cwd):
@@ -155,7 +154,7 @@ def mapper(tmp_path_factory):
     return folder
 
 
-@needs_icarus
+@pytest.mark.icarus
 def test_fusesoc_runs_the_bench_in_icarus(mapper):
     core = f"rapsk:rapsk_a_b_c_{profile_digest(SMALL):08x}:mapper"
     assert_passes(
@@ -164,7 +163,7 @@ def test_fusesoc_runs_the_bench_in_icarus(mapper):
     assert_passes(run("vvp", "bench", "+vectors=corners", cwd=mapper))
 
 
-@needs_icarus
+@pytest.mark.icarus
 @pytest.mark.parametrize(
     ("port", "change", "cause"),
     [
@@ -182,7 +181,7 @@ def test_the_bench_fails_on_wrong_vectors(mapper, tmp_path, port, change, cause)
     assert_fails(run("vvp", mapper / "bench", cwd=tmp_path), cause)
 
 
-@needs_icarus
+@pytest.mark.icarus
 def test_the_bench_fails_without_vectors(mapper, tmp_path):
     assert_fails(run("vvp", mapper / "bench", cwd=tmp_path), "cannot open vectors/mapper_")
 
@@ -216,7 +215,7 @@ def test_fusesoc_runs_the_bench_in_verilator(tmp_path, profile, top):
 
 
 @pytest.mark.full
-@needs_icarus
+@pytest.mark.icarus
 @pytest.mark.parametrize("block", BLOCKS)
 def test_every_block_compiles_without_a_warning(tmp_path, block):
     folder, layout = tmp_path / "export", Layout(RAPSK256, block)

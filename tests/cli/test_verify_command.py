@@ -1,5 +1,4 @@
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -50,10 +49,10 @@ def test_the_table_has_every_block_of_the_set(cli, folder):
     assert "2 of 2 blocks match" in done.out
 
 
-@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+@pytest.mark.parametrize(
+    "simulator", ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)]
+)
 def test_a_mismatch_with_its_trace_in_awkward_paths(cli, folder, tmp_path, monkeypatch, simulator):
-    if simulator == "icarus" and not shutil.which("iverilog"):
-        pytest.skip("Icarus Verilog is not installed")
     place = tmp_path / "d'été (2) $x"
     place.mkdir()
     monkeypatch.chdir(place)

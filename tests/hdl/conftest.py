@@ -6,6 +6,19 @@ from amaranth.sim import Simulator
 
 
 @pytest.fixture
+def simulate():
+    """Runs one test bench on a design in Amaranth's simulator, with a clock of 10 ns."""
+
+    def run(dut, bench):
+        simulator = Simulator(dut)
+        simulator.add_clock(1e-8)
+        simulator.add_testbench(bench)
+        simulator.run()
+
+    return run
+
+
+@pytest.fixture
 def run_streams():
     """Runs a component in Amaranth's simulator until each output has given its count of beats.
 

@@ -4,7 +4,6 @@
 import random
 
 import pytest
-from amaranth.sim import Simulator
 
 from rapsk.fixed import Format
 from rapsk.registers import WORD, Register
@@ -31,7 +30,7 @@ def extended(word, form):
     return ((word - form.min) % (1 << form.width) + form.min) & WORD.max
 
 
-def test_random_accesses_match_a_plain_model():
+def test_random_accesses_match_a_plain_model(simulate):
     dut, rng = RegisterFile(REGISTERS), random.Random(0)
     bus = dut.bus
     words = {
@@ -65,10 +64,7 @@ def test_random_accesses_match_a_plain_model():
                 words[place] = extended(word & mask | words[place] & ~mask, formats[place])
             assert ctx.get(dut.settings.taps[1]) & WORD.max == words[0xFFC]
 
-    simulator = Simulator(dut)
-    simulator.add_clock(1e-8)
-    simulator.add_testbench(host)
-    simulator.run()
+    simulate(dut, host)
 
 
 @pytest.mark.parametrize("address", [0xFFC, 0x102, 0x1000])

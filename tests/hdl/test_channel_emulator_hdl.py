@@ -2,7 +2,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from amaranth.sim import Simulator
 
 from rapsk.builtin import PROFILES
 from rapsk.tester import channel_emulator as model
@@ -11,14 +10,7 @@ from rapsk_hdl.tester.channel_emulator import ChannelEmulator
 from rapsk_hdl.tester.gaussian import Gaussian
 
 
-def simulate(dut, bench):
-    simulator = Simulator(dut)
-    simulator.add_clock(1e-8)
-    simulator.add_testbench(bench)
-    simulator.run()
-
-
-def test_gaussian_equals_the_model_in_every_segment_of_every_octave():
+def test_gaussian_equals_the_model_in_every_segment_of_every_octave(simulate):
     rng = np.random.default_rng(1)
     words = []
     for zeros in range(gaussian.OCTAVES):
@@ -53,7 +45,7 @@ def test_gaussian_equals_the_model_in_every_segment_of_every_octave():
         (9, model.NoiseLevels(0, 0), 0.8),
     ],
 )
-def test_emulator_equals_the_model_whatever_the_stalls(iq_bits, levels, busy):
+def test_emulator_equals_the_model_whatever_the_stalls(simulate, iq_bits, levels, busy):
     profile = dataclasses.replace(PROFILES["rapsk256"], iq_bits=iq_bits)
     rng = np.random.default_rng(iq_bits)
     iq = rng.integers(profile.iq.min, profile.iq.max + 1, (800, 2))

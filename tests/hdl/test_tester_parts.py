@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 from amaranth import Module
 from amaranth.lib import data, wiring
-from amaranth.sim import Simulator
 
 from rapsk.builtin import PROFILES
 from rapsk.registers import WORD, Register
@@ -20,15 +19,8 @@ CLOCK = 1e-8
 CLOCKS_PER_BIT = 16
 
 
-def simulate(dut, bench):
-    simulator = Simulator(dut)
-    simulator.add_clock(CLOCK)
-    simulator.add_testbench(bench)
-    simulator.run()
-
-
 @pytest.mark.parametrize(("limits", "beats"), [((0, 0), 5), ((3, 0), 3), ((4, 2), 2)])
-def test_counters_carry_into_bit_63_and_stop_at_a_limit(limits, beats):
+def test_counters_carry_into_bit_63_and_stop_at_a_limit(simulate, limits, beats):
     dut, amounts = Tally(data.ArrayLayout(62, 4), (0, 1)), [1, 1, 2**32 - 1, 3 << 60 | 5]
 
     async def read(ctx):
@@ -76,7 +68,7 @@ async def exchange(ctx, bridge, request, speed=1.0):
     return bytes(reply)
 
 
-def test_bridge_answers_sound_requests_alone_and_recovers_from_the_others():
+def test_bridge_answers_sound_requests_alone_and_recovers_from_the_others(simulate):
     m = Module()
     m.submodules.bridge = bridge = Bridge(CLOCKS_PER_BIT, buses=2)
     m.submodules.registers = registers = RegisterFile([Register("x", 8, "setting", WORD, "")])

@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -11,7 +10,6 @@ from rapsk.errors import RapskError
 from rapsk_hdl.verilog import block_verilog, module_name
 
 RAPSK256 = PROFILES["rapsk256"]
-needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="iverilog is not installed")
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +54,7 @@ def test_unknown_block_is_named():
         module_name(RAPSK256, "modem")
 
 
-@needs_icarus
+@pytest.mark.icarus
 @pytest.mark.parametrize("language", ["-g2005", "-g2012"])
 def test_two_profiles_of_one_name_share_a_design_and_give_no_x(tmp_path, store, language):
     twin = replace(PROFILES["rapsk64"], name=RAPSK256.name)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import shutil
 import subprocess
 import zlib
 
@@ -125,7 +124,7 @@ def test_coe_reads_back(exported):
         assert [int(word, 16) for word in vector.split(",")] == words
 
 
-@pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
+@pytest.mark.icarus
 def test_hex_reads_back_through_readmemh(exported, tmp_path):
     listed = list(entries(exported))
     blocks = [

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -19,7 +18,6 @@ RTL = [
     Path(__file__).with_name("faulty_cordic.v"),
     Path(__file__).parents[2] / "examples/my_cordic.v",
 ]
-needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus is not installed")
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +69,7 @@ def test_faults_in_verilator(vectors, fault, report):
     assert re.search(report, verdict.failure)
 
 
-@needs_icarus
+@pytest.mark.icarus
 @pytest.mark.parametrize(
     ("fault", "report"),
     [
@@ -83,7 +81,7 @@ def test_unknown_values_in_icarus(vectors, fault, report):
     assert re.search(report, with_fault(vectors, fault, simulator="icarus").failure)
 
 
-@needs_icarus
+@pytest.mark.icarus
 def test_only_generated_cores_must_be_known_while_not_valid(vectors, monkeypatch):
     assert with_fault(vectors, "unknown_idle", simulator="icarus").passed
     monkeypatch.setattr(verifier, "_design", lambda *_: (RTL, "faulty_cordic"))

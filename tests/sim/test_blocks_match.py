@@ -1,7 +1,5 @@
 """The generated hardware equals the model, bit for bit."""
 
-import shutil
-
 import pytest
 
 from rapsk.blocks import BLOCKS, TOPS
@@ -50,7 +48,7 @@ def test_the_other_profiles_chains(tmp_path, name, top):
     check(from_seed(tmp_path / "set", PROFILES[name], blocks=[top]), top)
 
 
-@pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
+@pytest.mark.icarus
 @pytest.mark.parametrize("block", BLOCKS)
 def test_in_icarus_with_no_unknown_output(tmp_path, block):
     entropy = Entropy(0, "icarus")

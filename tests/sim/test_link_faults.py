@@ -22,7 +22,7 @@ from rapsk.multistage import ReceiverSettings
 from rapsk.profile import SYMBOLS
 from rapsk.receiver import receive
 from rapsk.transmitter import transmit
-from rapsk.vectors import Case, directed_cases, directed_decode, iq_fields, write_vectors
+from rapsk.vectors import Case, directed_cases, directed_receive, iq_fields, write_vectors
 from rapsk.vectors.case import coefficient_fields
 from rapsk.vectors.responses import respond
 from rapsk_sim.generated import generated_verilog
@@ -80,7 +80,7 @@ class Link:
 
     def directed_faults(self):
         """The golden vectors' own: early, late and missing TLAST, noise 6 dB too high, and more."""
-        with mock.patch.object(directed_decode, "transmit", wraps=transmit) as spy:
+        with mock.patch.object(directed_receive, "transmit", wraps=transmit) as spy:
             cases = list(directed_cases(self.profile, "receiver"))
         payloads = [call.args[1] for call in spy.call_args_list]
         for case in cases:
