@@ -26,8 +26,6 @@ def _in_an_awkward_folder(tmp_path, monkeypatch):
     (tmp_path / "Mesures d'été").mkdir()
     monkeypatch.chdir(tmp_path / "Mesures d'été")
     Path("sent").write_bytes(PAYLOAD)
-    # A slow machine would add lines of progress to what the tests read.
-    monkeypatch.setattr("rapsk_cli.console._SECONDS_BETWEEN_LINES", float("inf"))
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from rapsk_hdl.encoder.program import program
 from rapsk_hdl.framer import Framer
 from rapsk_hdl.ldpc_encoder import LdpcEncoder
 from rapsk_hdl.mapper import Mapper
-from rapsk_hdl.row_encoder import ALL_CODES, RowEncoder
+from rapsk_hdl.row_encoder import RowEncoder
 from rapsk_hdl.transmitter import Transmitter
 
 RAPSK256 = PROFILES["rapsk256"]
@@ -136,7 +136,7 @@ def test_ldpc_encoder(run_streams, rates, stall):
     assert stall or idle <= 32 * len(rates)
 
 
-@pytest.mark.parametrize("codes", [ALL_CODES, *((code,) for code in ALL_CODES)])
+@pytest.mark.parametrize("codes", [ldpc.CODES, *((code,) for code in ldpc.CODES)])
 def test_program_gives_the_check_sums(codes):
     steps = program(codes)
     for code in codes:
@@ -188,9 +188,8 @@ def test_mapper(run_streams, profile, stall):
 def test_transmitter(run_streams, profile, frames):
     payloads = np.random.default_rng(6).integers(0, 256, (frames, profile.payload_bytes), np.uint8)
     got = run_streams(Transmitter(profile), {"i": byte_beats(payloads)}, {"o": frames * SYMBOLS})
-    assert [[p.i, p.q] for _, p in got["o"]] == transmit(profile, payloads).iq.reshape(
-        -1, 2
-    ).tolist()
+    expected = transmit(profile, payloads).iq.reshape(-1, 2)
+    assert [[p.i, p.q] for _, p in got["o"]] == expected.tolist()
     assert ends(got["o"]) == [SYMBOLS * (n + 1) for n in range(frames)]
     starts = [clock for clock, _ in got["o"][::SYMBOLS]]
     assert (np.diff(starts) < SYMBOLS / 0.99).all()

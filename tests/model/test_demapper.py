@@ -24,7 +24,7 @@ def test_tabulated_gains_follow_the_formula(profile, kappa):
     settings = ReceiverSettings.for_channel(profile, kappa=kappa)
     variance, constellation = 0.5 / 10 ** (profile.snr_db / 10), profile.constellation
     angular = variance / constellation.radii**2 + 1 / (kappa or profile.kappa)
-    for level in (level for level in profile.levels if level.code):
+    for level in profile.coded_levels:
         if level.radial:
             s = np.sqrt(variance) / constellation.spacing
         else:

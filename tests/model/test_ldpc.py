@@ -113,7 +113,7 @@ def test_iteration_limit(limit, iterations):
         ([63, -64, 40], [-30, 30, -30]),
     ],
 )
-def test_check_messages_worked_by_hand(beliefs, messages):
+def test_check_messages_of_worked_examples(beliefs, messages):
     assert check_messages(np.array(beliefs)[:, None], SETTINGS).ravel().tolist() == messages
 
 

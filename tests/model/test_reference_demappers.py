@@ -143,7 +143,7 @@ def test_bit_true_llrs_stay_near_floating_point(name, clamp):
         profile.constellation, samples, snr_db, kappa, clamp=clamp, ring_gain=True
     )
     limit = decoder.llr_limit * decoder.llr.step
-    for level in (level for level in profile.levels if level.code):
+    for level in profile.coded_levels:
         position = radial if level.radial else angular
         fixed = level_llrs(profile, level, position, labels, settings.noise, settings.kappa)
         real = demapper.llrs(level.index, labels)

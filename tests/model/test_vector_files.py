@@ -60,7 +60,7 @@ def as_rows(arrays, count):
 
 
 def test_lines_are_tlast_and_tdata(small):
-    # Worked by hand: (0, 1) is a quarter turn at magnitude 1, and (-2, 0) half a turn at 2.
+    # (0, 1) is a quarter turn at magnitude 1, and (-2, 0) half a turn at 2.
     assert (small / "cordic_i.hex").read_bytes() == b"004000000\n10000f800\n" * 2
     assert (small / "cordic_o.hex").read_bytes() == b"004000400\n1f8000800\n" * 2
     groups = json.loads((small / "manifest.json").read_text())["blocks"]
