@@ -4,6 +4,7 @@ stored/N holds files of format version N. They are never edited or written again
 gets a new folder.
 """
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -14,6 +15,7 @@ from rapsk.builtin import PROFILES
 from rapsk.profile_file import load_profile, profile_to_table
 from rapsk.toml_files import read_toml
 from rapsk.vectors import Case, read_vectors, write_vectors
+from rapsk_hdl.synth.report import read_report
 from rapsk_sim.link.experiments import BitTrueLink, LdpcAlone
 from rapsk_sim.link.results import read_results
 from rapsk_sim.link.sweep import sweep
@@ -64,3 +66,9 @@ def test_results_open_and_resume_in_another_release(tmp_path, monkeypatch, name,
     resumed = sweep(experiment, [point.db], frames=24, results=path, progress=seen.append)
     assert resumed == sweep(experiment, [point.db], frames=24)
     assert seen[0].frames > point.frames
+
+
+def test_a_report_keeps_its_figures():
+    written = json.loads((STORED / "report.json").read_text())
+    read = dataclasses.asdict(read_report(STORED))
+    assert read == {key: written[key] for key in read}

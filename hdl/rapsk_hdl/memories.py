@@ -1,4 +1,4 @@
-"""A ROM, and a RAM with one port each way, in forms that every tool infers."""
+"""A ROM, and a RAM with one port each way."""
 
 from collections.abc import Iterable, Mapping
 

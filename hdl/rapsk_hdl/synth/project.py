@@ -103,7 +103,7 @@ def without_spare_names(script: str) -> str:
     """The script, made to drop the second names of signals before it maps to ECP5 LUTs.
 
     With them, Yosys 0.71 fails an assertion of its own on some designs, such as the 90-lane row
-    decoder alone. They are kept where it can, since critical paths are named after them.
+    decoder alone. Otherwise they stay, since critical paths are named after them.
     """
     whole = _SYNTHESIS["ecp5"]
     halves = f"{whole} -run :map_luts\nopt_clean -purge\n{whole} -run map_luts:"

@@ -1,7 +1,7 @@
 """The report of a build, and its file."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from rapsk.errors import RapskError
@@ -40,8 +40,10 @@ def write_report(folder: Path, report: Report) -> None:
 
 
 def read_report(folder: Path) -> Report:
+    """Keys that `Report` lacks are passed over, so a format version can gain some."""
     table = json.loads((folder / REPORT).read_text(encoding="utf-8"))
     if table.get("format_version") != FORMAT_VERSION:
         raise RapskError(f"{folder / REPORT}: format_version must be {FORMAT_VERSION}")
     path = table.pop("critical_path")
-    return Report(**table, critical_path=CriticalPath(**path) if path else None)
+    known = {field.name: table[field.name] for field in fields(Report) if field.name in table}
+    return Report(**known, critical_path=CriticalPath(**path) if path else None)
