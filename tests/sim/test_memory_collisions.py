@@ -38,7 +38,8 @@ def failure(verilog, block, folder):
 )
 def test_a_block_matches_with_every_collision_spoilt(tmp_path, block):
     verilog = generated_verilog(RAPSK256, block).read_text()
-    assert spoil_collisions(verilog).count(" ? ~") >= verilog.count("no_rw_check") > 0
+    spoilt_reads = spoil_collisions(verilog).count(" ? ~") - verilog.count(" ? ~")
+    assert spoilt_reads >= verilog.count("no_rw_check") > 0
     assert failure(verilog, block, tmp_path) is None
 
 
