@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from rapsk.builtin import PROFILES
 from rapsk.channel import Channel
@@ -148,6 +149,13 @@ def test_the_cure_that_a_diagnosis_names_works(demodulate, samples, cure):
         (NOISY * np.exp(0.7j), (), "rapsk256", "the phase is off by 40.1 degrees"),
         (NOISY * np.exp(0.01j * np.arange(NOISY.size)), (), "rapsk256", "frequency offset"),
         (np.roll(NOISY, 500), (), "rapsk256", "no frame begins at sample 0"),
+        (np.clip(NOISY.view(float), -1.1, 1.1).view(complex), (), "rapsk256", "are clipped"),
+        (NOISY + 0.1j, (), "rapsk256", "DC offset"),
+        (NOISY + 0.1 * NOISY.real, (), "rapsk256", "I and Q differ in gain"),
+        (NOISY + 0.1j * NOISY.real, (), "rapsk256", "not in quadrature"),
+        (resample_poly(NOISY, 2, 1), (), "rapsk256", "several samples a symbol"),
+        (np.repeat(NOISY, 2), (), "rapsk256", "correlated, by 0.5"),
+        (NOISY + 0.1 * np.roll(NOISY, 1), (), "rapsk256", "or an echo"),
         (NOISY, ("--gain", 2), "rapsk256", "the --gain or --snr given is wrong"),
         (Channel(0)(0 * CLEAN), (), "rapsk256", "do not spread over the rings"),
         (0 * NOISY, (), "rapsk256", "there is no signal"),

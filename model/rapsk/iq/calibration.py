@@ -36,6 +36,7 @@ class Calibration:
     settings: ReceiverSettings
     typical_frame: int
     warnings: tuple[str, ...]
+    clipped_share: float = 0.0
 
     def __str__(self) -> str:
         gain, snr = (
@@ -80,10 +81,7 @@ def calibrate(
     used_snr = min(max(mean_snr, SNR_RANGE_DB[0]), SNR_RANGE_DB[1]) if snr_db is None else snr_db
     probes = np.concatenate([capture.read(frame * SYMBOLS, SYMBOLS) for frame in fits])
     if share := _clipped_share(profile, scaled(probes, used_gain), mean_snr):
-        warnings.append(
-            f"{capture.path}: about {100 * share:.2g} % of the samples are clipped: "
-            "record at a lower level"
-        )
+        warnings.append(f"{capture.path}: {clipping_advice(share)}")
     return Calibration(
         gain=used_gain,
         snr_db=used_snr,
@@ -93,7 +91,18 @@ def calibrate(
         settings=ReceiverSettings.for_channel(profile, used_snr, kappa),
         typical_frame=max(fits, key=lambda frame: fits[frame].snr_db),
         warnings=tuple(warnings),
+        clipped_share=share,
     )
+
+
+def clipping_advice(share: float) -> str:
+    """What to tell the user of a capture with this share of clipped samples.
+
+    >>> clipping_advice(0.998)
+    'about 100 % of the samples are clipped: record at a lower level'
+    """
+    percent = float(f"{100 * share:.2g}")
+    return f"about {percent:g} % of the samples are clipped: record at a lower level"
 
 
 def integer_frames(profile: Profile, capture: Capture, gain: float) -> Iterator[Ints]:

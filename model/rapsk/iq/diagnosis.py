@@ -9,8 +9,9 @@ import numpy as np
 from rapsk import kernels
 from rapsk.arrays import Complexes
 from rapsk.builtin import PROFILES
-from rapsk.iq.calibration import Calibration, scaled
+from rapsk.iq.calibration import Calibration, clipping_advice, scaled
 from rapsk.iq.capture import Capture
+from rapsk.iq.distortions import distortion
 from rapsk.iq.recordings import PROFILE_KEY
 from rapsk.iq.ring_fit import RingFit, fit_rings
 from rapsk.mapper import from_complex
@@ -33,6 +34,8 @@ _MIRRORS: dict[str, Callable[[Complexes], Complexes]] = {
 _MARGIN_DB = 0.5
 # Four standard deviations of what random phases would give.
 _COMB_FLOOR = 4 / math.sqrt(SYMBOLS)
+# Slighter clipping has its warning, and should not hide another cause.
+_HARMFUL_CLIPPING = 0.01
 
 
 def diagnose(profile: Profile, capture: Capture, calibration: Calibration) -> str:
@@ -58,6 +61,7 @@ def diagnose(profile: Profile, capture: Capture, calibration: Calibration) -> st
         _other_profile(trial, samples, capture)
         or (_rotation(trial, samples) if rings_decode else None)
         or _misalignment(trial, capture, start)
+        or _front_end(trial, samples, calibration)
         or _likeliest(trial, status, capture)
     )
 
@@ -110,18 +114,27 @@ def _misalignment(trial: _Trial, capture: Capture, start: int) -> str | None:
     return None
 
 
+def _front_end(trial: _Trial, samples: Complexes, calibration: Calibration) -> str | None:
+    if calibration.clipped_share > _HARMFUL_CLIPPING:
+        return clipping_advice(calibration.clipped_share)
+    # Misread bytes and unscrambled data have lopsided moments of their own.
+    if not trial.fit.data_like or trial.profile.framing == "none":
+        return None
+    return distortion(scaled(samples, trial.fit.gain))
+
+
 def _likeliest(trial: _Trial, status: Status, capture: Capture) -> str:
     profile, snr_db = trial.profile, trial.fit.snr_db
     if not trial.fit.data_like:
         return (
             f"the samples do not spread over the rings of {profile.name}: likely the wrong profile "
-            "or --format, or too little SNR to show a signal"
+            "or --format, several samples a symbol, or too little SNR to show a signal"
         )
     if snr_db < profile.snr_db - _MARGIN_DB:
         return (
             f"too little SNR: about {snr_db:.1f} dB, where {profile.name} works at "
-            f"{profile.snr_db:g} dB (another constellation, clipping or several samples a symbol "
-            "would look the same)"
+            f"{profile.snr_db:g} dB (another constellation, a timing offset or a compressing "
+            "amplifier would look the same)"
         )
     if status.converged.all():
         return (
