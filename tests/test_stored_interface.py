@@ -1,0 +1,75 @@
+"""The flags, module names, ports and registers that users' scripts and designs rely on all stay.
+
+Running this file adds what is new to stored/interface.txt. No line is ever taken out.
+"""
+
+from pathlib import Path
+
+import typer
+
+from rapsk.blocks import BLOCKS, TOPS
+from rapsk.builtin import PROFILES
+from rapsk.identity import profile_digest, profile_identifier
+from rapsk.profile_file import load_profile
+from rapsk.registers import register_map
+from rapsk.tester import registers as tester
+from rapsk_cli.main import app
+from rapsk_hdl.verilog import module_name, stream_ports
+from rapsk_hdl.wrapper import conventional_members
+
+STORED = Path(__file__).parent / "stored"
+PROMISED = STORED / "interface.txt"
+
+
+def command_line():
+    for name, command in typer.main.get_command(app).commands.items():
+        arguments = [p.name for p in command.params if p.param_type_name == "argument"]
+        yield from (f"rapsk {name} argument {n} {a}" for n, a in enumerate(arguments))
+        options = [p for p in command.params if p.param_type_name == "option"]
+        yield from (f"rapsk {name} {flag}" for p in options for flag in p.opts + p.secondary_opts)
+
+
+def names():
+    # A profile key that a later release adds must stay out of the digest while it has its default.
+    for profile in (*PROFILES.values(), load_profile(STORED / "1/profile.toml")):
+        yield f"profile {profile_identifier(profile)} digest {profile_digest(profile):08x}"
+
+
+def ports(profile):
+    for block in BLOCKS:
+        module, streams = module_name(profile, block), stream_ports(profile, block)
+        for name, member in conventional_members(streams, bus=block in TOPS).items():
+            yield f"{module} {name} {member!r}"
+        for port in streams:
+            for field, low in port.placed():
+                values = f"{field.count or 1} x {field.format}"
+                yield f"{module} {port.prefix}_tdata bit {low} {field.name} {values}"
+
+
+def registers(profile):
+    maps = {module_name(profile, top): register_map(profile, top) for top in TOPS}
+    for owner, by_name in (maps | {"link_tester": tester.tester_registers(profile)}).items():
+        for name, r in by_name.items():
+            yield f"{owner} register {r.address:#05x} {name} {r.kind} {r.count or 1} x {r.format}"
+
+
+def interface():
+    profile = PROFILES["rapsk256"]
+    return {*command_line(), *names(), *ports(profile), *registers(profile)}
+
+
+def promised():
+    return set(PROMISED.read_text(encoding="utf-8").splitlines())
+
+
+def test_nothing_is_taken_away_or_moved():
+    assert sorted(promised() - interface()) == []
+
+
+def test_what_is_new_is_recorded():
+    assert sorted(interface() - promised()) == []
+
+
+if __name__ == "__main__":
+    lines = sorted(promised() | interface())
+    PROMISED.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", newline="\n")
