@@ -1,4 +1,4 @@
-"""The flags, module names, ports and registers that users' scripts and designs rely on all stay.
+"""The flags, module names, code indices, ports and registers that users rely on all stay.
 
 Running this file adds what is new to stored/interface.txt. No line is ever taken out.
 """
@@ -10,6 +10,7 @@ import typer
 from rapsk.blocks import BLOCKS, TOPS
 from rapsk.builtin import PROFILES
 from rapsk.identity import profile_digest, profile_identifier
+from rapsk.ldpc import CODES
 from rapsk.profile_file import load_profile
 from rapsk.registers import register_map
 from rapsk.tester import registers as tester
@@ -35,6 +36,10 @@ def names():
         yield f"profile {profile_identifier(profile)} digest {profile_digest(profile):08x}"
 
 
+def codes():
+    return (f"code {code.index} {code.rate}" for code in CODES)
+
+
 def ports(profile):
     for block in BLOCKS:
         module, streams = module_name(profile, block), stream_ports(profile, block)
@@ -55,7 +60,7 @@ def registers(profile):
 
 def interface():
     profile = PROFILES["rapsk256"]
-    return {*command_line(), *names(), *ports(profile), *registers(profile)}
+    return {*command_line(), *names(), *codes(), *ports(profile), *registers(profile)}
 
 
 def promised():

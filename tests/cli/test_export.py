@@ -17,7 +17,7 @@ from rapsk.vectors import directed_cases, from_seed, read_vectors, write_vectors
 from rapsk_hdl.export import export_blocks
 from rapsk_hdl.export.header import c_header
 from rapsk_hdl.export.layout import Layout
-from rapsk_hdl.export.page import register_table
+from rapsk_hdl.export.page import block_page, register_table
 
 RAPSK256 = PROFILES["rapsk256"]
 SMALL = Profile(
@@ -133,6 +133,14 @@ def test_headers_compile_together_and_give_the_registers(tmp_path, language):
     strict = ("-Wall", "-Wextra", "-Werror", "-pedantic")
     assert run("g++", *language, *strict, "main.c", cwd=tmp_path) == (0, "")
     assert list(map(int, run("./a.out", cwd=tmp_path)[1].split())) == expected
+
+
+def test_a_page_lists_the_codes_where_a_port_selects_one():
+    pages = {block: block_page(Layout(RAPSK256, block)) for block in BLOCKS}
+    listing = [block for block, page in pages.items() if "## Codes" in page]
+    assert listing == ["row_encoder", "ldpc_encoder", "row_decoder", "ldpc_decoder"]
+    # A rate is only a name: this code's k is not half of 16200.
+    assert "| 3 | DVB-S2 | 1/2 | 7200 |" in pages["ldpc_decoder"]
 
 
 @pytest.mark.parametrize("top", TOPS)

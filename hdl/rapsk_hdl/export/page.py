@@ -1,7 +1,8 @@
-"""A block's ports and registers as Markdown."""
+"""A block's ports, codes and registers as Markdown."""
 
 from collections.abc import Iterable, Sequence
 
+from rapsk.ldpc import CODES, LENGTH
 from rapsk.ports import Port
 from rapsk.registers import ADDRESS_BITS, Register
 from rapsk_hdl.export.core_file import VERILATOR_OPTIONS, core_name
@@ -18,10 +19,11 @@ The rapsk block `{layout.block}`, generated from `profile.toml`. `{layout.rtl}` 
 ## Ports
 
 One clock, `aclk`. `aresetn` is synchronous and active low. Each stream has `_tdata`, `_tvalid` and
-`_tready`. Format `s12.10` is signed, 12 bits in all, 10 of them after the point.
+`_tready`. Format `s12.10` is signed, 12 bits in all, 10 of them after the point. Drive each
+stream on its own, and tie the `_tready` of an unused output high. A byte's first bit is bit 7.
 
 {ports}
-{registers}## Test bench
+{codes}{registers}## Test bench
 
 It replays the files in `{vectors}/` and ends with PASS or FAIL. Run one of these from this folder:
 
@@ -29,6 +31,13 @@ It replays the files in `{vectors}/` and ends with PASS or FAIL. Run one of thes
     verilator --binary {verilator_options} -o bench \\
         {layout.rtl} {layout.bench} && obj_dir/bench
     fusesoc --cores-root . run --target icarus {core}
+"""
+
+_CODES = f"""\
+## Codes
+
+One beat of settings goes before each codeword of {LENGTH} bits. An LLR is positive for a 0.
+
 """
 
 _REGISTERS = f"""\
@@ -43,9 +52,11 @@ Any other write, and any access to another address, answers SLVERR.
 
 def block_page(layout: Layout) -> str:
     registers = layout.registers.values()
+    takes_code = any(field.name == "code" for port in layout.streams for field in port.fields)
     return _PAGE.format(
         layout=layout,
         ports=port_table(layout.streams),
+        codes=f"{_CODES}{_code_table()}\n" if takes_code else "",
         registers=f"{_REGISTERS}{register_table(registers)}\n" if registers else "",
         vectors=VECTORS,
         verilator_options=VERILATOR_OPTIONS,
@@ -77,6 +88,11 @@ def register_table(registers: Iterable[Register]) -> str:
         facts = [register.kind, str(register.format), reset, register.description]
         rows.append([f"0x{register.address:03X}", f"`{name}`", *facts])
     return _table(["Offset", "Register", "Kind", "Format", "At reset", "Meaning"], rows)
+
+
+def _code_table() -> str:
+    rows = ([str(code.index), code.standard, code.rate, str(code.k)] for code in CODES)
+    return _table(["`code`", "Standard", "Rate", "Information bits"], rows)
 
 
 def _table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
