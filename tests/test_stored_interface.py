@@ -1,8 +1,11 @@
-"""The flags, module names, code indices, ports and registers that users rely on all stay.
+"""The functions, flags, module names, code indices, ports and registers that users rely on stay.
 
 Running this file adds what is new to stored/interface.txt. No line is ever taken out.
 """
 
+import inspect
+import pkgutil
+import re
 from pathlib import Path
 
 import typer
@@ -18,8 +21,41 @@ from rapsk_cli.main import app
 from rapsk_hdl.verilog import module_name, stream_ports
 from rapsk_hdl.wrapper import conventional_members
 
-STORED = Path(__file__).parent / "stored"
+ROOT = Path(__file__).parent.parent
+STORED = ROOT / "tests/stored"
 PROMISED = STORED / "interface.txt"
+
+
+def python_names():
+    """Those that the manual uses now, and those that it used when they were recorded."""
+    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py")]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    found = set(re.findall(r"`(rapsk(?:_[a-z]+)?(?:\.\w+)+)", text))
+    for module, imported in re.findall(r"from (rapsk[\w.]*) import (.*)", text):
+        found |= {f"{module}.{name.split()[0]}" for name in imported.split(",")}
+    return found | {line.split()[1] for line in promised() if line.startswith("python ")}
+
+
+def python_api():
+    pending, seen = python_names(), set()
+    while pending:
+        seen.add(name := pending.pop())
+        thing = pkgutil.resolve_name(name)
+        yield f"python {name}"
+        if inspect.ismodule(thing):
+            pending |= {f"{name}.{member}" for member in getattr(thing, "__all__", ())} - seen
+        elif inspect.isclass(thing):
+            pending |= {f"{name}.{member}" for member in methods(thing)} - seen
+        if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
+            for n, p in enumerate(inspect.signature(thing).parameters.values()):
+                place = "keyword" if p.kind is p.KEYWORD_ONLY else f"argument {n}"
+                yield f"python {name} {place} {p.name}"
+
+
+def methods(cls):
+    kinds = (inspect.isroutine, inspect.isdatadescriptor)
+    public = (name for name in vars(cls) if not name.startswith("_"))
+    return [name for name in public if any(kind(getattr(cls, name)) for kind in kinds)]
 
 
 def command_line():
@@ -60,7 +96,8 @@ def registers(profile):
 
 def interface():
     profile = PROFILES["rapsk256"]
-    return {*command_line(), *names(), *codes(), *ports(profile), *registers(profile)}
+    hardware = {*names(), *codes(), *ports(profile), *registers(profile)}
+    return {*python_api(), *command_line(), *hardware}
 
 
 def promised():
