@@ -6,7 +6,8 @@ import pytest
 
 from rapsk_cli.main import run
 
-collect_ignore = ["cli/gnuradio_channel.py"]  # a script for the system's Python
+# Scripts for the system's Python.
+collect_ignore = ["cli/gnuradio_channel.py", "model/gnuradio_meta_sink.py"]
 
 
 def pytest_runtest_setup(item):

@@ -4,30 +4,40 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
-from rapsk.iq import Capture, IqWriter, iq_writer, open_capture
+from rapsk.errors import RapskError
+from rapsk.iq import Capture, Hints, IqWriter, iq_writer, open_capture
 from rapsk.iq.pipes import Pipe, is_raw_pipe, open_pipe
 from rapsk_cli.console import progress, warn
+from rapsk_cli.hint_flags import HintFlags
 
 
 @contextmanager
 def reading(
-    path: Path, format: str | None, skip: int, *, swap_iq: bool = False, conjugate: bool = False
+    path: Path, format: str | None, skip: int, hints: HintFlags = (), **order: bool
 ) -> Iterator[Capture]:
+    """`order` is `swap_iq` and `conjugate`."""
     with ExitStack() as stack:
         with progress("Reading lines") as advance:
-            opened = open_capture(
-                path, format, skip, swap_iq=swap_iq, conjugate=conjugate, progress=advance
-            )
+            told = Hints(**dict(hints))
+            opened = open_capture(path, format, skip, progress=advance, hints=told, **order)
             capture = stack.enter_context(opened)
         yield capture
 
 
 def streaming(
-    path: Path, format: str | None, skip: int, *, swap_iq: bool = False, conjugate: bool = False
+    path: Path, format: str | None, skip: int, hints: HintFlags = (), **order: bool
 ) -> AbstractContextManager[Capture | Pipe]:
     """As `reading`, but raw samples from a pipe are taken as they arrive."""
-    opener = open_pipe if is_raw_pipe(path, format) else reading
-    return opener(path, format, skip, swap_iq=swap_iq, conjugate=conjugate)
+    if not is_raw_pipe(path, format):
+        return reading(path, format, skip, hints, **order)
+    if hints:
+        raise RapskError(f"--{hints[0][0].replace('_', '-')} does not go with raw samples")
+    return open_pipe(path, format, skip, **order)
+
+
+def doubts(capture: Capture) -> tuple[str, ...]:
+    """For a command that decodes nothing, and so cannot tell whether the file was read right."""
+    return (f"{capture.path}: {capture.misread}",) if capture.misread else ()
 
 
 @contextmanager

@@ -1,11 +1,26 @@
-"""Progress, notes and warnings, on standard error."""
+"""Text that fits the terminal; and progress, notes and warnings, on standard error."""
 
+import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 _SECONDS_BETWEEN_LINES = 10
+
+
+def columns() -> int | None:
+    """The width of the terminal, or `$COLUMNS`. A pipe has none, and gets a line for each row."""
+    return shutil.get_terminal_size((0, 0)).columns or None
+
+
+def say(text: object, indent: int = 2) -> None:
+    """Prints it, breaking each long line at a space, so that no figure is cut."""
+    wrapper = textwrap.TextWrapper(columns() or sys.maxsize, subsequent_indent=" " * indent)
+    wrapper.break_long_words = wrapper.break_on_hyphens = False
+    for line in str(text).split("\n"):
+        print(wrapper.fill(line) if len(line) > wrapper.width else line, flush=True)
 
 
 @contextmanager

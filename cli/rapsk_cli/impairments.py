@@ -1,12 +1,11 @@
 """The radio channel's flags, which `channel` and `ber` share."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
+
+from rapsk_cli.flag_groups import flag_group
 
 # By field of `Impairments`: the flag, its value's name, and its help.
 _FLAGS = {
@@ -43,24 +42,17 @@ class ChannelFlags:
 NO_FLAGS = ChannelFlags()
 
 
-def with_impairments(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command the flags, in place of its last parameter, `impairments`."""
-    signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
-    reference = Annotated[bool, Option("--reference", help=_REFERENCE_HELP)]
-    parameters = [
-        *list(signature.parameters.values())[:-1],
-        inspect.Parameter("reference", keyword, default=False, annotation=reference),
-    ]
-    for key, (flag, metavar, text) in _FLAGS.items():
-        annotation = Annotated[float | None, Option(flag, metavar=metavar, help=text)]
-        parameters.append(inspect.Parameter(key, keyword, default=None, annotation=annotation))
+def _gathered(reference: bool, **values: float | None) -> ChannelFlags:
+    given = tuple((key, value) for key, value in values.items() if value is not None)
+    return ChannelFlags(reference, given)
 
-    @functools.wraps(command)
-    def gathered(*arguments: Any, reference: bool = False, **options: Any) -> None:
-        values = {key: options.pop(key, None) for key in _FLAGS}
-        given = tuple((key, value) for key, value in values.items() if value is not None)
-        command(*arguments, **options, impairments=ChannelFlags(reference, given))
 
-    vars(gathered)["__signature__"] = signature.replace(parameters=parameters)
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathered
+with_impairments = flag_group(
+    "impairments",
+    {"reference": (Annotated[bool, Option("--reference", help=_REFERENCE_HELP)], False)}
+    | {
+        key: (Annotated[float | None, Option(flag, metavar=metavar, help=text)], None)
+        for key, (flag, metavar, text) in _FLAGS.items()
+    },
+    _gathered,
+)

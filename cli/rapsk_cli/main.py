@@ -11,9 +11,10 @@ from typing import Annotated
 
 import typer
 
+from rapsk.base.caches import user_cache
 from rapsk.errors import RapskError
 from rapsk_cli import commands
-from rapsk_cli.console import note
+from rapsk_cli.console import note, warn
 from rapsk_cli.interrupts import stop_signals
 
 _BAD_INPUT = 2
@@ -86,6 +87,8 @@ def run() -> None:
 def _invoke(arguments: list[str]) -> int:
     # Typer's own runner would print usage errors in several lines, and exit 1 on a closed pipe.
     group = typer.main.get_command(app)
+    if not {"-h", "--help", "--version"}.intersection(arguments):
+        user_cache(warn)
     try:
         with group.make_context("rapsk", arguments) as context:
             group.invoke(context)

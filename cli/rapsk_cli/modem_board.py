@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 
 from rapsk.tester.modem.counters import Counts
-from rapsk_cli.console import progress, warn
+from rapsk_cli.console import progress, say, warn
 from rapsk_sim.board.connection import connect
 from rapsk_sim.board.modem_host import ModemHost, ModemRun
 from rapsk_sim.link.intervals import binomial_interval
@@ -23,7 +23,8 @@ def sweep(
     def add(db: float, counts: Counts) -> None:
         points.append((db, counts))
         if not as_json:
-            print(*[run, _HEADING] * (len(points) == 1), _row(db, counts), sep="\n", flush=True)
+            for text in [run, _HEADING] * (len(points) == 1) + [_row(db, counts)]:
+                say(text)
         if counts.overruns:
             warn(f"at {db:g} dB the receiver did not take {counts.overruns} samples")
 

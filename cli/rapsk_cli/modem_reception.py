@@ -18,7 +18,7 @@ from rapsk.iq.radio.receiving import Demodulation
 from rapsk.iq.radio.tuning import Tuning
 from rapsk.modem import Modem
 from rapsk.modem.receive.monitor import Readings
-from rapsk_cli.console import note, progress, warn
+from rapsk_cli.console import note, progress, say, warn
 
 _MOST_LISTED = 20
 _FRAMES_SUMMARIZED = 1000
@@ -49,20 +49,21 @@ def demodulate(
             if payload and frame.readings:
                 latest.append(frame.readings)
 
-    ledger, say = run.ledger, note if output == STANDARD_STREAM else print
+    ledger, result = run.ledger, print if as_json else say
+    tell: Callable[[str], None] = note if output == STANDARD_STREAM else result
     cause = None if ledger.good_frames else diagnose(run)
     warn(*report.warnings(run))
     if as_json:
-        say(json.dumps(report.run_table(run) | {"diagnosis": cause, "frames": frames}, indent=2))
+        tell(json.dumps(report.run_table(run) | {"diagnosis": cause, "frames": frames}, indent=2))
     else:
         if latest:
-            say(_medians(latest))
+            tell(_medians(latest))
         written = f"{ledger.payload_bytes} bytes" if ledger.good_frames else "nothing written"
-        say(f"{output}: {written}, frames good {ledger.good_frames}, lost {ledger.lost_frames}")
+        tell(f"{output}: {written}, frames good {ledger.good_frames}, lost {ledger.lost_frames}")
         for loss in ledger.losses[:_MOST_LISTED]:
-            say(f"lost {loss}")
+            tell(f"lost {loss}")
         if len(ledger.losses) > _MOST_LISTED:
-            say("... (--json lists all)")
+            tell("... (--json lists all)")
     if cause:
         note(cause)
     return not cause and not ledger.losses and ledger.closed

@@ -27,8 +27,9 @@ def _describe(modem: Modem) -> str:
         f"Outer code     {outer}",
         f"Advice         margin {s['margin_db']:g} dB, hysteresis {s['hysteresis_db']:g} dB",
         "",
-        f"{'Mode':{width}}  Rings x phases  PAPR   Bytes  Net bits  Mb/s  Threshold  Codes",
+        f"{'Mode':{width}}  Rings x phases  PAPR   Bytes  Net bits  Mb/s  Threshold",
     ]
+    codes = ["", f"{'Mode':{width}}  Codes: radial; angular"]
     for m in s["modes"]:
         radial, angular = (
             " ".join(code for code in m[key] if code != UNCODED) or "-"
@@ -37,7 +38,7 @@ def _describe(modem: Modem) -> str:
         lines.append(
             f"{m['name']:{width}}  {m['rings']:5} x {m['phases']:<6}  {m['papr']:.3f}  "
             f"{m['payload_bytes']:5}  {m['net_bits_per_symbol']:8.3f}  "
-            f"{m['net_bits_per_symbol'] * SYMBOL_RATE / 1e6:4.0f}  {m['threshold_db']:6.2f} dB  "
-            f"{radial}; {angular}"
+            f"{m['net_bits_per_symbol'] * SYMBOL_RATE / 1e6:4.0f}  {m['threshold_db']:6.2f} dB"
         )
-    return "\n".join([*lines, "", f"Mb/s are at {SYMBOL_RATE / 1e6:g} Msymbol/s."])
+        codes.append(f"{m['name']:{width}}  {radial}; {angular}")
+    return "\n".join([*lines, f"Mb/s are at {SYMBOL_RATE / 1e6:g} Msymbol/s.", *codes])

@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from rapsk.blocks.case import CHANNEL
+from rapsk.errors import RapskError
 from rapsk.iq import Capture
 from rapsk.iq.radio.tuning import Tuning
 from rapsk.modem import Modem
 from rapsk.modem.receive.receiver import VERDICTS
 from rapsk.vectors import VectorSet, modem_sources
 from rapsk.vectors.sources import DEFAULT_FRAMES
+from rapsk.vectors.writer import EmptyPortError
 from rapsk_cli.console import progress, warn
 
 
@@ -39,13 +41,19 @@ def of_capture(
 ) -> None:
     offset = rates["offset"] or 0
     tuning = Tuning.of(capture.metadata, rates["sample_rate"], rates["symbol_rate"], offset)
-    with progress("Frames") as advance:
-        made = modem_sources.from_capture(
-            output, modem, capture, tuning, gain, frames=frames, advance=advance, **contents
-        )
+    cause = capture.misread or "rapsk demodulate says why"
+    try:
+        with progress("Frames") as advance:
+            made = modem_sources.from_capture(
+                output, modem, capture, tuning, gain, frames=frames, advance=advance, **contents
+            )
+    except EmptyPortError as error:
+        raise RapskError(
+            f"{capture.path}: no payload frame is found, so {error}; {cause}"
+        ) from None
     warn(*capture.warnings)
     if _report(made) == 0:
-        warn("no frame decodes, and the vectors hold what comes out; rapsk demodulate says why")
+        warn(f"no frame decodes, and the vectors hold what comes out; {cause}")
 
 
 def _report(made: VectorSet) -> int | None:

@@ -14,7 +14,7 @@ ProfileOrModem = Annotated[
     str,
     Argument(metavar="PROFILE", help="A built-in profile or modem (backhaul), or a TOML file."),
 ]
-IqFile = Annotated[Path, Argument(metavar="IQ", help="Samples: SigMF, raw, .npy, .mat or text.")]
+IqFile = Annotated[Path, Argument(metavar="IQ", help="SigMF, raw, WAV, .npy, .mat or text.")]
 OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
 OutputFolder = Annotated[
     Path,
@@ -54,7 +54,8 @@ IqFormat = Annotated[
     Option(
         "--format",
         metavar="NAME",
-        help="Overrides the IQ file's extension: sigmf, cf32, cs16, cs8, npy, mat or text.",
+        help="Overrides the IQ file's extension: "
+        "cf32, cs16, cs8, cu8, wav, wav16, sigmf, gnuradio, npy, mat or text.",
     ),
 ]
 Also = Annotated[

@@ -2,6 +2,7 @@
 
 import json
 
+from rapsk_cli.console import columns, say
 from rapsk_sim.board.host import Run
 from rapsk_sim.link import table
 from rapsk_sim.link.points import ES_N0, Point
@@ -15,14 +16,18 @@ class SweepPrinter:
 
     def add(self, point: Point) -> None:
         self.points.append(point)
-        if not self._as_json:
-            if len(self.points) == 1:
-                print(self._plan, table.heading(point, self._axis), sep="\n")
-            print(table.row(point), flush=True)
+        if self._as_json:
+            return
+        heading = table.heading(self.points[0], self._axis)
+        narrow = len(heading) > (columns() or len(heading))
+        if len(self.points) == 1:
+            say(self._plan)
+            print(table.narrow_heading(self._axis) if narrow else heading)
+        say(table.narrow_rows(point) if narrow else table.row(point), indent=12)
 
     def finish(self) -> None:
         if not self._as_json:
             for line in table.notes(self.points):
-                print(line)
+                say(line)
         elif self.points:
             print(json.dumps(self._plan.to_table(self.points), indent=2))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rapsk.base.arrays import Complexes
+from rapsk.base.checks import complex_samples
 from rapsk.errors import require_number
 from rapsk.profile import SNR_RANGE_DB
 
@@ -27,6 +28,7 @@ class Channel:
         self._white, self._phase = np.random.default_rng(seed).spawn(2)
 
     def __call__(self, samples: Complexes) -> Complexes:
+        samples = complex_samples(samples)
         if math.isfinite(self.kappa):
             samples = samples * np.exp(1j * self._phase.vonmises(0, self.kappa, samples.shape))
         white = self._white.standard_normal((*samples.shape, 2))

@@ -52,7 +52,7 @@ def test_round_trip_to_the_exact_length(cli, name):
         assert Path("got").read_bytes() == PAYLOAD[:25001]
 
 
-@pytest.mark.parametrize("suffix", ["cf32", "cs16", "cs8", "npy", "mat", "csv"])
+@pytest.mark.parametrize("suffix", ["cf32", "cs16", "cs8", "npy", "mat", "csv", "wav"])
 def test_round_trip_to_whole_frames(cli, suffix):
     Path("sent").write_bytes(b"hello")
     cli("modulate", "rapsk256", "sent", "-o", f"a.{suffix}")
@@ -174,7 +174,7 @@ def test_other_diagnoses(demodulate, samples, options, profile, cause):
     [
         ("modulate rapsk256 absent -o b.cf32", "absent: No such file"),
         ("modulate rapsk256 empty -o b.sigmf-meta", "empty is empty"),
-        ("modulate rapsk256 sent -o b.wav", "does not tell an IQ format"),
+        ("modulate rapsk256 sent -o b.ogg", "does not tell an IQ format"),
         ("modulate rapsk256 sent -o b --format cf23", "did you mean cf32"),
         ("modulate rapsk256 a.sigmf-meta -o a.sigmf-data", "is an input"),
         ("modulate p.toml sent -o p.toml --format text", "is an input"),

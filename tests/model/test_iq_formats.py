@@ -42,15 +42,18 @@ def edit_metadata(folder, fields, **sections):
 @pytest.mark.parametrize(
     ("name", "part", "format"),
     [
-        *[(f"x.{suffix}", "<f4", None) for suffix in ("cf32", "fc32", "cfile", "CF32")],
-        *[(f"x.{suffix}", "<i2", None) for suffix in ("cs16", "sc16")],
-        ("x.cs8", "i1", None),
+        *[(f"x.{suffix}", "<f4", None) for suffix in ("cf32", "fc32", "cfile", "CF32", "complex")],
+        *[(f"x.{suffix}", "<i4", None) for suffix in ("cs32", "sc32", "c32")],
+        *[(f"x.{suffix}", "<i2", None) for suffix in ("cs16", "sc16", "c16", "complex32s")],
+        *[(f"x.{suffix}", "i1", None) for suffix in ("cs8", "c8", "complex16s")],
+        *[(f"x.{suffix}", "u1", None) for suffix in ("cu8", "uc8", "complex16u", "data")],
+        *[(f"x.{suffix}", "<u2", None) for suffix in ("cu16", "complex32u")],
         ("x.cf32", "<i2", "CS16"),
         ("x.bin", ">i2", "ci16_be"),
     ],
 )
 def test_raw(tmp_path, name, part, format):
-    PAIRS.astype(part).tofile(tmp_path / name)
+    (PAIRS + {"u1": 2**7, "<u2": 2**15}.get(part, 0)).astype(part).tofile(tmp_path / name)
     np.testing.assert_array_equal(read(tmp_path / name, format), SAMPLES)
 
 

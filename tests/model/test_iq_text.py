@@ -1,4 +1,5 @@
 import numpy as np
+import pandas
 import pytest
 
 from rapsk.errors import RapskError
@@ -125,3 +126,37 @@ def test_a_damaged_row_is_never_dropped(read, before, line, row):
 def test_refusals(read, text, message):
     with pytest.raises(RapskError, match=message):
         read(text)
+
+
+PAIRS = SAMPLES.view(float).reshape(-1, 2)
+TIMES = pandas.date_range("2026-01-01", periods=80, freq="ms")
+DATA_FRAMES = {
+    "index": pandas.DataFrame(PAIRS).to_csv(),
+    "no index": pandas.DataFrame(PAIRS).to_csv(index=False),
+    "tabs": pandas.DataFrame(PAIRS).to_csv(sep="\t"),
+    "decimal commas": pandas.DataFrame(PAIRS).to_csv(sep=";", decimal=","),
+    "a named index": pandas.DataFrame(PAIRS).to_csv(index_label="n"),
+    "saved twice": pandas.DataFrame(PAIRS).reset_index(names="Unnamed: 0").to_csv(),
+    "times": pandas.DataFrame(PAIRS, TIMES).to_csv(),
+    "a time column": pandas.DataFrame(np.c_[np.arange(80) / 1e6, PAIRS]).to_csv(index=False),
+    "printed": pandas.DataFrame(PAIRS).to_string(),
+    "complex": pandas.Series(SAMPLES).to_csv(),
+    "complex with no index": pandas.Series(SAMPLES).to_csv(index=False),
+    "two rows": pandas.DataFrame(PAIRS.T).to_csv(),
+    "two rows with no index": pandas.DataFrame(PAIRS.T).to_csv(index=False),
+    "under a title": "Run 3\n" + pandas.DataFrame(PAIRS).to_csv(index=False),
+}
+
+
+@pytest.mark.parametrize("form", DATA_FRAMES)
+def test_pandas_default_headers(read, form):
+    np.testing.assert_array_equal(read(DATA_FRAMES[form]), SAMPLES)
+
+
+def test_a_first_sample_of_0_and_1_is_no_header(read):
+    frame = "0,1\n" + "900,-700\n-5,80\n" * 8099 + "3,4\n"
+    assert (read(frame).size, read("0,1\n" + frame).size, read.warnings) == (16200, 16200, ())
+    assert read("I,Q\n0,1\n" + PLAIN).size == 81
+    assert read("0,1\n" + "2,-1\n-1,1\n" * 40).size == 81
+    assert read("0,1\n" + PLAIN).size == 80
+    assert "line 1 ('0,1') is taken for a header" in read.warnings[0]

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from rapsk.errors import RapskError
-from rapsk_cli.console import note, progress, warn
+from rapsk_cli.console import note, progress, say, warn
+from rapsk_cli.hint_flags import HintFlags, with_hints
 from rapsk_cli.impairments import NO_FLAGS, ChannelFlags, with_impairments
 from rapsk_cli.options import Gain, IqFile, IqFormat, Kappa, OutputFile, Seed, Skip
 
@@ -19,6 +20,7 @@ _OVERSAMPLED = 0.15
 
 
 @with_impairments
+@with_hints
 def channel(
     iq: IqFile,
     output: OutputFile,
@@ -43,6 +45,7 @@ def channel(
         ),
     ] = None,
     impairments: ChannelFlags = NO_FLAGS,
+    hints: HintFlags = (),
 ) -> None:
     """Add white noise to IQ samples, and if asked phase noise or a whole radio channel.
 
@@ -55,7 +58,7 @@ def channel(
     from rapsk.modem.impairments import Impairments
     from rapsk.modem.radio_channel import RadioChannel
     from rapsk.reference.phase_mask import MaskChannel, load_mask, symbol_phases
-    from rapsk_cli.captures import reading, writing
+    from rapsk_cli.captures import doubts, reading, writing
 
     if phase_mask is not None and kappa is not None:
         raise RapskError("give --kappa or --phase-mask, not both")
@@ -63,8 +66,7 @@ def channel(
     kappa = mask.kappa if mask else math.inf if kappa is None else kappa
     noise = MaskChannel(snr, mask, seed) if mask else Channel(snr, kappa, seed)
     drawn = Impairments.reference(seed, **given) if impairments.reference else Impairments(**given)
-    with reading(iq, format, skip) as capture:
-        warn(*capture.warnings)
+    with reading(iq, format, skip, hints) as capture:
         if samples_per_symbol is None and (impairments.first or MODEM_KEY in capture.metadata):
             samples_per_symbol = Tuning.of(capture.metadata).samples_per_symbol
         radio = bool(impairments.first) or samples_per_symbol not in (None, 1)
@@ -81,11 +83,12 @@ def channel(
                 level = add_noise(capture, noise, writer, gain, advance)
         if samples_per_symbol is None and _oversampled(capture):
             warn(f"{iq} seems to have several samples a symbol: Es/N0 needs --samples-per-symbol")
+    warn(*capture.warnings, *doubts(capture))
     if level != 1:
         note(f"{iq}: its RMS level is {level:.4g}, not 1, and the noise is scaled to match")
     print(f"{output}: {writer.size} samples, SNR {snr:g} dB, kappa {kappa:g}, seed {seed}")
     if impairments.first:
-        print(drawn)
+        say(drawn)
 
 
 def _oversampled(capture: "Capture") -> bool:

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from rapsk_cli.console import note, progress, warn
+from rapsk_cli.console import note, progress, say, warn
+from rapsk_cli.hint_flags import HintFlags, with_hints
 from rapsk_cli.options import (
     Conjugate,
     Gain,
@@ -30,6 +31,7 @@ _REPORT_VERSION = 1
 _MOST_LISTED = 20
 
 
+@with_hints
 def demodulate(
     profile: ProfileOrModem,
     iq: IqFile,
@@ -48,6 +50,7 @@ def demodulate(
     sample_rate: SampleRate = None,
     symbol_rate: SymbolRate = None,
     offset: Offset = None,
+    hints: HintFlags = (),
 ) -> None:
     """Turn IQ samples back into a file with the bit-true receiver.
 
@@ -69,14 +72,14 @@ def demodulate(
     chosen, inputs = load_modem_or_profile(profile), input_files(profile)
     if isinstance(chosen, Modem):
         profile_only(snr=snr, kappa=kappa, length=length)
-        with streaming(iq, format, skip, swap_iq=swap_iq, conjugate=conjugate) as source:
+        with streaming(iq, format, skip, hints, swap_iq=swap_iq, conjugate=conjugate) as source:
             tuning = Tuning.of(source.metadata, sample_rate, symbol_rate, offset or 0)
             whole = modem_reception.demodulate(
                 chosen, source, tuning, gain, output, inputs, as_json
             )
         raise Exit(0 if whole else 1)
     modem_only(sample_rate=sample_rate, symbol_rate=symbol_rate, offset=offset)
-    with reading(iq, format, skip, swap_iq=swap_iq, conjugate=conjugate) as capture:
+    with reading(iq, format, skip, hints, swap_iq=swap_iq, conjugate=conjugate) as capture:
         calibration = calibrate(chosen, capture, gain, snr, kappa)
         with progress("Demodulating frames", capture.frames) as advance:
             result = modem.demodulate(
@@ -106,7 +109,7 @@ def demodulate(
         print(f"{output}: {result.payload_bytes} bytes, frames {result.frames}, bad {len(bad)}")
         if bad:
             more = " ... (--json lists all)" if len(bad) > _MOST_LISTED else ""
-            print(f"bad frames, from 0: {', '.join(map(str, bad[:_MOST_LISTED]))}{more}")
+            say(f"bad frames, from 0: {', '.join(map(str, bad[:_MOST_LISTED]))}{more}")
     if cause:
         note(f"every frame failed; {cause}")
     if result.bad_frames or result.missing_bytes:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from rapsk.errors import RapskError, require_choice
-from rapsk_cli.console import progress, warn
+from rapsk_cli.console import progress, say, warn
 from rapsk_cli.options import Json, refuse
 
 if TYPE_CHECKING:
@@ -127,7 +127,10 @@ def design(
     if output is not None:
         with output_file(output) as path:
             path.write_text(profile_to_toml(found.profile), encoding="utf-8")
-    print(json.dumps(found.to_table(), indent=2) if as_json else _report(found))
+    if as_json:
+        print(json.dumps(found.to_table(), indent=2))
+    else:
+        say(_report(found))
     if found.threshold_db > found.profile.snr_db:
         warn(
             f"uncoded level {found.limiting_level} spoils more than 1 frame in 100 "

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from rapsk.errors import RapskError
+from rapsk_cli.console import say
 from rapsk_cli.options import Json
 
 
@@ -40,7 +41,7 @@ def info(
     else:
         _print_summary(summarize(chosen))
         if profile is None:
-            print(f"\nBuilt-in profiles: {', '.join(PROFILES)}")
+            say(f"\nBuilt-in profiles: {', '.join(PROFILES)}")
             print(f"Built-in modems: {', '.join(MODEMS)}")
 
 
@@ -64,11 +65,12 @@ def _print_summary(s: dict[str, Any]) -> None:
         ("Outer code", f"BCH, corrects {s['bch_errors']} bits" if s["bch_errors"] else "none"),
         ("Rate", f"{s['bits_per_symbol']:.4g} bits a symbol, code rate {s['rate']:.4g}"),
         ("Decoder", f"{decoder['lanes']} lanes, at most {decoder['iteration_limit']} iterations"),
-        ("Formats", ", ".join(formats[:5]) + ","),
-        ("", ", ".join(formats[5:])),
+        ("Formats", ", ".join(formats[:4]) + ","),
+        ("", ", ".join(formats[4:8]) + ","),
+        ("", ", ".join(formats[8:])),
     ]
     for label, text in rows:
-        print(f"{label:15}{text}")
+        say(f"{label:15}{text}", indent=15)
     print("\nLevel  Domain   Bit  Code         k")
     for index, level in enumerate(s["levels"]):
         print(f"{index:5}  {level['domain']:8} {level['bit']:3}  {level['code']:8} {level['k']:5}")

@@ -4,6 +4,7 @@ import warnings
 
 from rapsk.errors import RapskError, require_extra
 from rapsk_cli.console import progress, warn
+from rapsk_cli.hint_flags import HintFlags, with_hints
 from rapsk_cli.options import (
     Gain,
     IqFile,
@@ -18,6 +19,7 @@ from rapsk_cli.options import (
 )
 
 
+@with_hints
 def plot(
     profile: ProfileOrModem,
     iq: IqFile,
@@ -28,6 +30,7 @@ def plot(
     sample_rate: SampleRate = None,
     symbol_rate: SymbolRate = None,
     offset: Offset = None,
+    hints: HintFlags = (),
 ) -> None:
     """Draw IQ samples over the constellation, as PNG, SVG or PDF.
 
@@ -39,7 +42,7 @@ def plot(
     from rapsk.iq.radio.tuning import Tuning
     from rapsk.modem import Modem
     from rapsk.modem.files import input_files, load_modem_or_profile
-    from rapsk_cli.captures import reading
+    from rapsk_cli.captures import doubts, reading
     from rapsk_sim.capture_plot import capture_figure
     from rapsk_sim.modem_plot import modem_figure
 
@@ -50,7 +53,7 @@ def plot(
     if not isinstance(chosen, Modem):
         modem_only(sample_rate=sample_rate, symbol_rate=symbol_rate, offset=offset)
     with (
-        reading(iq, format, skip) as capture,
+        reading(iq, format, skip, hints) as capture,
         output_file(output, [*capture.paths, *input_files(profile)]) as staged,
         warnings.catch_warnings(),
     ):
@@ -68,5 +71,5 @@ def plot(
             calibration = calibrate(chosen, capture, gain, need_frame=False)
             capture_figure(chosen, capture, calibration).savefig(staged)
             found, notes = str(calibration), tuple(calibration.warnings)
-    warn(*notes)
+    warn(*notes, *doubts(capture))
     print(f"{output}: {found}")

@@ -7,6 +7,7 @@ from typer import Option
 
 from rapsk.errors import RapskError
 from rapsk_cli.console import progress, warn
+from rapsk_cli.hint_flags import HintFlags, with_hints
 from rapsk_cli.options import (
     Also,
     Conjugate,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from rapsk.vectors import VectorSet
 
 
+@with_hints
 def vectors(
     profile: ProfileOrModem,
     output: OutputFolder,
@@ -59,6 +61,7 @@ def vectors(
     sample_rate: SampleRate = None,
     symbol_rate: SymbolRate = None,
     offset: Offset = None,
+    hints: HintFlags = (),
 ) -> None:
     """Write golden vectors: what goes into each block, and what must come out.
 
@@ -80,6 +83,8 @@ def vectors(
         raise RapskError("give --payload or --iq, not both")
     if not iq and (gain is not None or skip or format or swap_iq or conjugate):
         raise RapskError("--gain, --skip, --format, --swap-iq and --conjugate go with --iq")
+    if not iq:
+        refuse("goes with --iq", **{key: True for key, _ in hints})
     chosen = load_modem_or_profile(profile)
     contents: dict[str, Any] = {
         "blocks": blocks_of(chosen, block or BLOCKS),
@@ -91,7 +96,7 @@ def vectors(
         profile_only(kappa=kappa)
         if iq:
             refuse("does not go with --iq", snr=snr, mode=mode)
-            with reading(iq, format, skip, swap_iq=swap_iq, conjugate=conjugate) as capture:
+            with reading(iq, format, skip, hints, swap_iq=swap_iq, conjugate=conjugate) as capture:
                 modem_vectors.of_capture(output, chosen, capture, rates, gain, frames, contents)
         else:
             refuse("goes with --iq", **rates)
@@ -101,7 +106,7 @@ def vectors(
     modem_only(mode=mode, **rates)
     link: dict[str, Any] = {"seed": seed, "snr_db": snr, "kappa": kappa}
     if iq:
-        with reading(iq, format, skip, swap_iq=swap_iq, conjugate=conjugate) as capture:
+        with reading(iq, format, skip, hints, swap_iq=swap_iq, conjugate=conjugate) as capture:
             calibration = calibrate(chosen, capture, gain, snr, kappa)
             with progress("Frames", min(capture.frames, frames or capture.frames)) as advance:
                 made = golden.from_capture(

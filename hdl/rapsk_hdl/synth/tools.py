@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
+from rapsk.base.caches import user_cache
 from rapsk.errors import RapskError
 
 # Given a step's name, yields a function that is told the seconds as they pass.
@@ -37,6 +38,7 @@ def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progre
 
     Paths must be relative to it: the tools see a temporary folder of their own in the system's.
     """
+    user_cache()  # a tool compiles itself into it
     package = _PACKAGES[tool]
     launcher = f"import sys, {package}; sys.exit({package}.run_{tool}(sys.argv[1:]))"
     command = [sys.executable, "-P", "-c", launcher, *arguments]

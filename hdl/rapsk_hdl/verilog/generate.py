@@ -3,6 +3,7 @@
 from amaranth.back import verilog
 from amaranth.lib import wiring
 
+from rapsk.base.caches import user_cache
 from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Port
 from rapsk.modem.identity import Blueprint, identifier_of
@@ -39,5 +40,6 @@ def block_verilog(profile: Blueprint, block: str) -> str:
 
 def to_verilog(component: wiring.Component, name: str) -> str:
     """Any component as module `name`, and its parts as modules `name__part`."""
+    user_cache()  # Amaranth's Yosys compiles itself into it
     text = verilog.convert(component, name, emit_src=False, strip_internal_attrs=True)
     return portable(text, name)

@@ -8,6 +8,7 @@ from fxpmath import Fxp
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Floats, Ints
+from rapsk.base.checks import integers, reals
 
 Rounding = Literal["floor", "half_up"]
 Overflow = Literal["saturate", "wrap"]
@@ -44,18 +45,18 @@ class Format:
 
     def quantize(self, values: ArrayLike) -> Ints:
         """The nearest integers to real values: ties to even, saturating."""
-        bounded = np.clip(np.asarray(values, float), self.min * self.step, self.max * self.step)
+        bounded = np.clip(reals(values, "values"), self.min * self.step, self.max * self.step)
         return np.rint(bounded / self.step).astype(np.int64)
 
     def table(self, values: ArrayLike) -> Ints:
         """A read-only table of constants, quantised by fxpmath as `quantize` would."""
-        fixed = self._fxp(np.asarray(values, float), rounding="around", overflow="saturate")
+        fixed = self._fxp(reals(values, "values"), rounding="around", overflow="saturate")
         table = np.array(fixed.val, dtype=np.int64)
         table.flags.writeable = False
         return table
 
     def to_real(self, raw: ArrayLike) -> Floats:
-        return np.asarray(raw, float) * self.step
+        return reals(raw, "raw values") * self.step
 
     def view(self, raw: ArrayLike) -> Fxp:
         """Integers of this format as an fxpmath value, for inspection."""
@@ -73,7 +74,7 @@ def narrow(
     >>> narrow([5, -5, 400], 1, Format(True, 4), rounding="half_up", overflow="saturate").tolist()
     [3, -2, 7]
     """
-    values = np.asarray(exact, np.int64)
+    values = integers(exact, "exact values")
     dropped = fraction - to.fraction
     if dropped <= 0:
         values = values << -dropped

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Bytes, Flags, Ints
+from rapsk.base.checks import pairs
 from rapsk.errors import RapskError
 from rapsk.frame.framing import align
 from rapsk.profile import Profile
@@ -111,9 +112,11 @@ def one_beat(values: Fields) -> Fields:
 
 def iq_fields(iq: Ints) -> Fields:
     """Samples (beats, 2) as the fields of an IQ port."""
+    iq = pairs(iq)
     return {"i": iq[:, 0], "q": iq[:, 1]}
 
 
 def coefficient_fields(coefficients: Ints) -> Fields:
     """Ring coefficients (rings, 2) as the mapper's settings."""
+    coefficients = pairs(coefficients, "ring coefficients (see mapper.ring_coefficients)")
     return {"real": coefficients[:, 0], "imag": coefficients[:, 1]}

@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 
 from rapsk.base.arrays import Bytes, Flags, Ints
+from rapsk.base.checks import as_bytes, octets
 from rapsk.errors import RapskError
 from rapsk.profile import CRC_BYTES, Mode
 
@@ -31,6 +32,7 @@ def scrambler_sequence(length: int) -> Bytes:
 
 def split_payload(profile: Mode, data: bytes) -> Bytes:
     """Cut `data` into (frames, payload_bytes), padding the last frame with zeros."""
+    data = as_bytes(data)
     padded = data + bytes(-len(data) % profile.payload_bytes)
     return np.frombuffer(padded, np.uint8).reshape(-1, profile.payload_bytes)
 
@@ -70,6 +72,7 @@ def frame(profile: Mode, payload: Bytes) -> Bytes:
 
 def deframe(profile: Mode, information: Bytes) -> tuple[Bytes, Flags]:
     """The payload, and whether its CRC holds. Without framing there is none to fail."""
+    information = octets(information, "information")
     if profile.bch_errors and information.shape[-1:] != (profile.message_bytes,):
         raise RapskError(
             f"the message of {profile.name} is {profile.message_bytes} bytes, not shape "

@@ -16,10 +16,11 @@ from typing import IO, Any
 from rapsk.errors import RapskError
 from rapsk.iq.formats import DATA, META
 
+LONGEST_METADATA = 256 << 20
 _TAR_MAGIC_OFFSET = 257
 _DAMAGED = (
     *(tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error),
-    *(EOFError, RuntimeError, UnicodeError),
+    *(EOFError, RuntimeError, UnicodeError, OverflowError, MemoryError),
 )
 
 
@@ -55,7 +56,10 @@ def _unpack(path: Path, scratch: Path) -> tuple[Path, Path, range]:
     def copy(member: IO[bytes] | None, suffix: str) -> Path:
         assert member is not None
         with member, (scratch / suffix).open("wb") as target:
-            shutil.copyfileobj(member, target)
+            if suffix == META:
+                target.write(member.read(LONGEST_METADATA + 1))
+            else:
+                shutil.copyfileobj(member, target)
         return scratch / suffix
 
     with path.open("rb") as file:
@@ -70,6 +74,10 @@ def _unpack(path: Path, scratch: Path) -> tuple[Path, Path, range]:
             meta = copy(archive.extractfile(files[_only_member(files, META)]), META)
             member = files[_only_member(files, DATA)]
             uncompressed = head.startswith(b"ustar", _TAR_MAGIC_OFFSET)
+            if member.issparse() and member.size > shutil.disk_usage(scratch).free:
+                raise RapskError(
+                    f"claims {member.size} bytes of samples, which there is no room for"
+                )
             if uncompressed and not member.issparse():
                 return meta, path, range(member.offset_data, member.offset_data + member.size)
             data = copy(archive.extractfile(member), DATA)
@@ -78,7 +86,10 @@ def _unpack(path: Path, scratch: Path) -> tuple[Path, Path, range]:
 
 def _only_member(names: Iterable[str], suffix: str) -> str:
     # macOS adds a "._" twin of each file.
-    found = [n for n in names if n.lower().endswith(suffix) and not Path(n).name.startswith("._")]
+    names = [name for name in names if not (Path(name).name.startswith("._") or name[-1:] == "/")]
+    found = [name for name in names if name.lower().endswith(suffix)]
+    if suffix == DATA and not found and len(names) == 2:  # named by core:dataset
+        found = [name for name in names if not name.lower().endswith(META)]
     if len(found) != 1:
         raise RapskError(f"holds {len(found)} {suffix} files: unpack it and name one recording")
     return found[0]

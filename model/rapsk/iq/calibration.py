@@ -63,7 +63,10 @@ def calibrate(
     if gain is not None:
         require_number("gain", gain, *GAIN_RANGE)
     if need_frame and not capture.frames:
-        raise RapskError(f"{capture.path}: {capture.size} samples, but a frame has {SYMBOLS}")
+        advice = f"; {capture.misread}" if capture.misread else ""
+        raise RapskError(
+            f"{capture.path}: {capture.size} samples, but a frame has {SYMBOLS}{advice}"
+        )
     fits = _agreeing(_fit_frames(profile, capture, gain))
     warnings = list(capture.warnings)
     if capture.frames and capture.leftover:
@@ -80,7 +83,8 @@ def calibrate(
     used_gain = mean_gain if gain is None else gain
     used_snr = min(max(mean_snr, SNR_RANGE_DB[0]), SNR_RANGE_DB[1]) if snr_db is None else snr_db
     probes = np.concatenate([capture.read(frame * SYMBOLS, SYMBOLS) for frame in fits])
-    if share := _clipped_share(profile, scaled(probes, used_gain), mean_snr):
+    share = 0 if capture.misread else _clipped_share(profile, scaled(probes, used_gain), mean_snr)
+    if share:
         warnings.append(f"{capture.path}: {clipping_advice(share)}")
     return Calibration(
         gain=used_gain,

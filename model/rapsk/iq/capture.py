@@ -12,10 +12,14 @@ from numpy.typing import NDArray
 
 from rapsk.base.arrays import Complexes
 from rapsk.errors import RapskError, require_integer
-from rapsk.iq.formats import ARCHIVE, META, input_format
-from rapsk.iq.recordings import sigmf_source
+from rapsk.iq.formats import ARCHIVE, META, input_format, raw_format
+from rapsk.iq.gnuradio import gnuradio_source
+from rapsk.iq.hints import NO_HINTS, Hints
+from rapsk.iq.raw_types import probe
+from rapsk.iq.recordings import describing, is_pair, sigmf_source
 from rapsk.iq.sources import Source, mat_source, npy_source, raw_source
 from rapsk.iq.text import text_source
+from rapsk.iq.wav import wav_source
 from rapsk.profile import SYMBOLS
 
 BATCH_FRAMES = 8
@@ -23,7 +27,10 @@ Progress = Callable[[int], None]
 
 
 class Capture:
-    """`size` samples, counted from the first that is not skipped, as the file's own numbers."""
+    """`size` samples, counted from the first that is not skipped, as the file's own numbers.
+
+    `misread` is advice for when they make no sense, if another reading fits the file better.
+    """
 
     def __init__(
         self, path: Path, source: Source, skip: int, swap_iq: bool, conjugate: bool
@@ -33,8 +40,9 @@ class Capture:
         self.metadata: Mapping[str, Any] = source.metadata
         self.nominal_gain = source.nominal_gain
         self.warnings = tuple(f"{path}: {warning}" for warning in source.warnings)
-        self._parts, self._swap_iq, self._conjugate = source.parts, swap_iq, conjugate
-        total = self._parts()[0].size
+        self.misread = source.misread
+        self._source, self._swap_iq, self._conjugate = source, swap_iq, conjugate
+        total = source.count()
         if skip >= total:
             raise RapskError(f"holds {total} samples, so skipping {skip} leaves none")
         self.size = total - skip
@@ -59,8 +67,7 @@ class Capture:
             yield self.read(start, min(size, stop - start), narrow)
 
     def _load(self, start: int, count: int, narrow: bool = False) -> Complexes:
-        span = slice(self.skip + start, self.skip + start + count)
-        i, q = (part[span] if part.ndim == 1 else part.flat[span] for part in self._parts())
+        i, q = self._source.read(self.skip + start, self.skip + start + count)
         return as_complex(i, q, self._swap_iq, self._conjugate, narrow)
 
     def _first_not_finite(self) -> RapskError:
@@ -68,7 +75,7 @@ class Capture:
             samples = self._load(start, SYMBOLS)
             if not np.isfinite(samples).all():
                 break
-        return not_finite(self.path, samples, self.skip + start)
+        return not_finite(self.path, samples, self.skip + start, self.misread)
 
 
 def as_complex(
@@ -93,11 +100,14 @@ def _interleaved(i: NDArray[Any], q: NDArray[Any]) -> bool:
     return alike and q.ctypes.data == i.ctypes.data + i.itemsize
 
 
-def not_finite(path: Path, samples: Complexes, first: int) -> RapskError:
+def not_finite(
+    path: Path, samples: Complexes, first: int, misread: str | None = None
+) -> RapskError:
     """Names the first such value in `samples`, which begin at sample `first` of the file."""
     index = int(np.isfinite(samples).argmin())
     kind = "NaN" if np.isnan(samples[index]) else "infinite"
-    return RapskError(f"{path}: sample {first + index} (counting from 0) is {kind}")
+    advice = f"; {misread}" if misread else ""
+    return RapskError(f"{path}: sample {first + index} (counting from 0) is {kind}{advice}")
 
 
 @contextmanager
@@ -109,6 +119,7 @@ def open_capture(
     swap_iq: bool = False,
     conjugate: bool = False,
     progress: Progress | None = None,
+    hints: Hints = NO_HINTS,
 ) -> Iterator[Capture]:
     """Open an IQ file. `format` overrides its extension; `progress` counts lines of text.
 
@@ -128,21 +139,39 @@ def open_capture(
             head = file.read(1024)
         if not head:
             raise RapskError(f"{path} is empty")
-        format = input_format(path, format, head)
+        if format is None and stored == path and not is_pair(path) and (meta := describing(path)):
+            stored, found = meta, "sigmf"
+        else:
+            found = input_format(path, format, head, probe(stored, 0, stored.stat().st_size))
         try:
-            source = _source(stored, format, scratch, progress)
+            datatype = raw_format(path, format) if format else None
+            source = _source(stored, found, datatype, scratch, progress, hints)
             capture = Capture(path, source, skip, swap_iq, conjugate)
         except RapskError as error:
             raise RapskError(f"{path}: {error}") from None
         yield capture
 
 
-def _source(path: Path, format: str, scratch: Path, progress: Progress | None) -> Source:
+def _source(
+    path: Path,
+    format: str,
+    datatype: str | None,
+    scratch: Path,
+    progress: Progress | None,
+    hints: Hints,
+) -> Source:
+    if format == "text":
+        return text_source(path, scratch, progress, hints)
+    hints.refuse_for_binary()
     match format:
         case "sigmf":
-            return sigmf_source(path, scratch)
-        case "text":
-            return text_source(path, scratch, progress)
+            return sigmf_source(path, scratch, hints)
+        case "wav":
+            return wav_source(path, hints)
+        case "gnuradio":
+            return gnuradio_source(path, datatype, hints)
+    hints.chosen_channel(1)
+    match format:
         case "npy":
             return npy_source(path)
         case "mat":

@@ -40,6 +40,8 @@ _HARMFUL_CLIPPING = 0.01
 
 def diagnose(profile: Profile, capture: Capture, calibration: Calibration) -> str:
     """One line that names the likely cause, for a capture whose every frame has failed."""
+    if capture.misread:
+        return capture.misread
     start = calibration.typical_frame * SYMBOLS
     samples = capture.read(start, SYMBOLS)
     fit = fit_rings(profile, samples, nominal_gain=capture.nominal_gain)

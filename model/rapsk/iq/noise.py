@@ -39,7 +39,8 @@ def signal_level(capture: Capture) -> float:
             levels.append(peak * capture.nominal_gain * math.sqrt(2 * np.mean((parts / peak) ** 2)))
     level = float(np.median(levels)) if levels else 1.0
     if not GAIN_RANGE[0] < level < GAIN_RANGE[1]:
-        raise RapskError(f"{capture.path}: its numbers are near {level:.1g}: is the format right?")
+        advice = capture.misread or "is the format right?"
+        raise RapskError(f"{capture.path}: its numbers are near {level:.1g}: {advice}")
     return 1.0 if abs(20 * math.log10(level)) < _UNIT_POWER_DB else level
 
 

@@ -13,8 +13,10 @@ from rapsk.base.arrays import Complexes
 from rapsk.errors import RapskError, require_integer
 from rapsk.iq.capture import as_complex, not_finite
 from rapsk.iq.formats import nominal_gain, part_type, raw_format
+from rapsk.iq.raw_types import wrong_type
 
 STANDARD_STREAM = Path("-")
+_PROBED_BYTES = 1 << 17
 
 
 class Pipe:
@@ -26,13 +28,18 @@ class Pipe:
         self.path, self.skip, self.paths = path, skip, (path,)
         self.metadata: Mapping[str, Any] = {}
         self.warnings: tuple[str, ...] = ()
+        self.misread: str | None = None
         self._file, self._part, self._order = file, part_type(datatype), (swap, conj)
         self.nominal_gain = nominal_gain(self._part)
 
     def blocks(self, size: int, narrow: bool = False) -> Iterator[Complexes]:
         """Whatever has arrived, up to `size` samples at a time."""
         width, rest, count = 2 * self._part.itemsize, b"", 0
+        head = b""
         while data := self._file.read1(size * width):
+            if len(head) < _PROBED_BYTES:
+                head += data[: _PROBED_BYTES - len(head)]
+                self.misread = wrong_type(head, self._part)
             data = rest + data
             whole = len(data) // width
             pairs, rest = np.frombuffer(data, self._part, 2 * whole), data[whole * width :]
@@ -40,7 +47,7 @@ class Pipe:
             i, q = pairs[2 * first :: 2], pairs[2 * first + 1 :: 2]
             samples = as_complex(i, q, *self._order, narrow)
             if not np.isfinite(samples).all():
-                raise not_finite(self.path, samples, count + first)
+                raise not_finite(self.path, samples, count + first, self.misread)
             count += whole
             yield samples
         if not count:

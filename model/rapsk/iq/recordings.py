@@ -1,19 +1,24 @@
 """SigMF recordings: a metadata file and a data file, side by side or in an archive.
 
-The sigmf library interprets the metadata, and the samples are streamed here.
+The sigmf library writes the metadata. It is read here, since the library refuses much of what
+recorders write, and the samples are streamed.
 """
 
 import dataclasses
 import json
+import os
 from collections.abc import Mapping
-from pathlib import Path
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from rapsk.base.text_files import open_text
 from rapsk.errors import RapskError, require_integer
-from rapsk.iq.archives import read_archive
-from rapsk.iq.formats import DATA, META, part_type
-from rapsk.iq.sources import Source, raw_source
+from rapsk.iq.archives import LONGEST_METADATA, read_archive
+from rapsk.iq.datasets import dataset_source
+from rapsk.iq.formats import DATA, META
+from rapsk.iq.hints import NO_HINTS, Hints
+from rapsk.iq.sources import Source
 
 FORMAT_VERSION = 1
 VERSION_KEY = "rapsk:format_version"
@@ -37,21 +42,34 @@ def companion(path: Path, suffix: str) -> Path:
     return upper if not usual.exists() and (path.suffix.isupper() or upper.exists()) else usual
 
 
-def sigmf_source(path: Path, scratch: Path) -> Source:
+def describing(path: Path) -> Path | None:
+    """The metadata file beside `path` that names it as its `core:dataset`, if there is one."""
+    for meta in (path.with_suffix(META), path.with_name(path.name + META)):
+        with suppress(RapskError, OSError):
+            if meta.is_file() and _dataset_name(_read_json(meta)["global"]) == path.name:
+                return meta
+    return None
+
+
+def sigmf_source(path: Path, scratch: Path, hints: Hints = NO_HINTS) -> Source:
     """`scratch` is a folder that outlives the source, for what has to be unpacked."""
-    if is_pair(path):
-        meta = companion(path, META)
-        if not meta.is_file():
-            raise RapskError(f"{meta.name} is missing: restore it, or give --format (such as cf32)")
-        metadata = _read_metadata(meta)
-        dataset = metadata["global"].get("core:dataset")
-        data = meta.parent / dataset if isinstance(dataset, str) else companion(path, DATA)
-        if not data.is_file():
-            raise RapskError(f"{data.name}, which holds its samples, is missing")
-        source = _samples(metadata, data, range(data.stat().st_size), scratch)
-        return dataclasses.replace(source, companions=(meta, data))
-    meta, data, extent = read_archive(path, scratch)
-    return _samples(_read_metadata(meta), data, extent, scratch)
+    if not is_pair(path):
+        meta, data, extent = read_archive(path, scratch)
+        return _samples(_read_metadata(meta), data, extent, hints)
+    meta = companion(path, META)
+    if not meta.is_file():
+        raise RapskError(f"{meta.name} is missing: restore it, or give --format (such as cf32)")
+    metadata = _read_metadata(meta)
+    fields, data = metadata["global"], companion(path, DATA)
+    if name := _dataset_name(fields):
+        # It should be a bare name. Some tools write the path that it had when it was recorded.
+        data = meta.parent / fields["core:dataset"]
+        data = data if os.path.isfile(data) else meta.parent / name  # noqa: PTH113 (never raises)
+    if not os.path.isfile(data):  # noqa: PTH113
+        cause = ", as core:metadata_only says" if fields.get("core:metadata_only") else ""
+        raise RapskError(f"{data.name}, which holds its samples, is missing{cause}")
+    source = _samples(metadata, data, range(data.stat().st_size), hints)
+    return dataclasses.replace(source, companions=(meta, data))
 
 
 def write_metadata(path: Path, datatype: str, sha512: str, fields: Mapping[str, Any]) -> None:
@@ -65,7 +83,14 @@ def write_metadata(path: Path, datatype: str, sha512: str, fields: Mapping[str, 
     path.write_text(recording.dumps() + "\n", encoding="utf-8")
 
 
-def _read_metadata(path: Path) -> dict[str, Any]:
+def _dataset_name(fields: Mapping[str, Any]) -> str | None:
+    dataset = fields.get("core:dataset")
+    return PureWindowsPath(dataset).name if isinstance(dataset, str) else None
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > LONGEST_METADATA:
+        raise RapskError(f"its metadata is longer than {LONGEST_METADATA >> 20} MiB")
     with open_text(path) as file:
         try:
             metadata = json.load(file)
@@ -73,11 +98,12 @@ def _read_metadata(path: Path) -> dict[str, Any]:
             raise RapskError(f"its metadata is not valid JSON: {error}") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise RapskError("its metadata has no 'global' object")
+    return metadata
+
+
+def _read_metadata(path: Path) -> dict[str, Any]:
+    metadata = _read_json(path)
     fields = metadata["global"]
-    part_type(fields.get("core:datatype"))
-    channels = require_integer("core:num_channels", fields.get("core:num_channels", 1), 1, 2**53)
-    if channels > 1:
-        raise RapskError(f"holds {channels} channels: save the one to read")
     if fields.get(VERSION_KEY, FORMAT_VERSION) != FORMAT_VERSION:
         raise RapskError(
             f"{VERSION_KEY} = {fields[VERSION_KEY]!r}: this rapsk reads version {FORMAT_VERSION}"
@@ -87,41 +113,20 @@ def _read_metadata(path: Path) -> dict[str, Any]:
     return metadata
 
 
-def _samples(metadata: dict[str, Any], data: Path, extent: range, scratch: Path) -> Source:
+def _samples(metadata: dict[str, Any], data: Path, extent: range, hints: Hints) -> Source:
     """`extent` is the bytes of `data` that make up the data file."""
     from sigmf.hashing import calculate_sha512
 
     fields = metadata["global"]
-    spans = _spans(metadata, extent)
-    if len(spans) == 1:
-        source = raw_source(data, fields["core:datatype"], spans[0].start, len(spans[0]))
-    else:
-        with data.open("rb") as pieces, (scratch / "joined").open("wb") as joined:
-            for span in spans:
-                pieces.seek(span.start)
-                for start in span[:: 1 << 20]:
-                    joined.write(pieces.read(min(1 << 20, span.stop - start)))
-        source = raw_source(scratch / "joined", fields["core:datatype"])
-    recorded = fields.get("core:sha512")
-    edited = recorded and str(recorded).lower() != calculate_sha512(
+    source = dataset_source(metadata, data, extent, hints)
+    recorded, notes = fields.get("core:sha512"), []
+    if recorded and str(recorded).lower() != calculate_sha512(
         filename=data, offset=extent.start, size=len(extent)
-    )
-    notes = ("its samples have changed since core:sha512 was recorded",) if edited else ()
-    return dataclasses.replace(source, metadata=fields, warnings=source.warnings + notes)
-
-
-def _spans(metadata: dict[str, Any], extent: range) -> list[range]:
-    """Which bytes are samples: all, unless the metadata tells of headers or a trailer."""
-    from sigmf import SigMFFile
-    from sigmf.error import SigMFError
-
-    try:
-        recording = SigMFFile(metadata)
-        captures = recording.get_captures()
-        if not any(capture.get("core:header_bytes") for capture in captures):
-            return [extent[: -recording.get_global_field("core:trailing_bytes", 0) or None]]
-        recording.data_size_bytes = len(extent)
-        bounds = map(recording.get_capture_byte_boundaries, range(len(captures)))
-        return [extent[start:stop] for start, stop in bounds]
-    except (SigMFError, AttributeError, TypeError) as error:
-        raise RapskError(f"its metadata does not say where the samples are: {error}") from None
+    ):
+        notes.append("its samples have changed since core:sha512 was recorded")
+    extensions = fields.get("core:extensions")
+    for extension in extensions if isinstance(extensions, list) else ():
+        needed = isinstance(extension, dict) and extension.get("optional") is False
+        if needed and extension.get("name") != _EXTENSION["name"]:
+            notes.append(f"it requires the extension {extension.get('name')!r}, which is ignored")
+    return dataclasses.replace(source, metadata=fields, warnings=(*source.warnings, *notes))

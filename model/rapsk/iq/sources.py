@@ -1,4 +1,4 @@
-"""Samples in arrays: raw files, .npy and .mat. Every other format is brought to one of these."""
+"""Samples in arrays: raw files, .npy and .mat. Text is brought to a raw file."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rapsk.errors import RapskError
 from rapsk.iq.formats import nominal_gain, part_type
+from rapsk.iq.raw_types import probe, wrong_type
 from rapsk.profile import SYMBOLS
 
 Parts = tuple[NDArray[Any], NDArray[Any]]
@@ -20,16 +21,28 @@ Q_NAMES = ("q", "im", "imag", "imaginary", "quadrature")
 
 @dataclass(frozen=True)
 class Source:
-    """`parts` gives I and Q, whose C order is time order.
+    """`parts()` gives I and Q, whose C order is time order.
 
-    Each call maps the file anew, so that pages once read do not pile up in memory.
+    Each call maps the file anew, so that pages once read do not pile up in memory. Samples that lie
+    in no one array have a `size`, and `parts(start, stop)` gives some of them.
     """
 
-    parts: Callable[[], Parts]
+    parts: Callable[..., Parts]
     nominal_gain: float = 1.0
     companions: tuple[Path, ...] = ()  # other files that belong to the recording
     metadata: Mapping[str, Any] = field(default_factory=dict)  # SigMF's global object
     warnings: tuple[str, ...] = ()
+    size: int | None = None
+    misread: str | None = None  # advice, if another reading fits the file better
+
+    def count(self) -> int:
+        return self.parts()[0].size if self.size is None else self.size
+
+    def read(self, start: int, stop: int) -> Parts:
+        if self.size is not None:
+            return self.parts(min(start, self.size), min(stop, self.size))
+        i, q = (p[start:stop] if p.ndim == 1 else p.flat[start:stop] for p in self.parts())
+        return i, q
 
 
 def raw_source(path: Path, datatype: str, offset: int = 0, length: int | None = None) -> Source:
@@ -44,7 +57,8 @@ def raw_source(path: Path, datatype: str, offset: int = 0, length: int | None = 
         return pairs[:, 0], pairs[:, 1]
 
     notes = (f"ends {spare} bytes into a sample: it is cut short, or not {datatype}",)
-    return Source(parts, nominal_gain(part), warnings=notes if spare else ())
+    misread = wrong_type(probe(path, offset, 2 * count * part.itemsize), part)
+    return Source(parts, nominal_gain(part), warnings=notes if spare else (), misread=misread)
 
 
 def npy_source(path: Path) -> Source:

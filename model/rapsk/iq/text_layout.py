@@ -4,10 +4,10 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, suggest
 from rapsk.iq.sources import I_NAMES, Q_NAMES
 
 # Of two that fit equally well the earlier wins, so a comma is a decimal mark wherever it can be.
@@ -19,6 +19,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,])\d{3})+")
 _NO_LABEL = re.compile(r"(?i)^(n/?a|null|none)$|\s-?[\d.,]+$")
 _POLAR_NAMES = ("mag", "magnitude", "abs", "angle", "db", "deg", "degrees", "rad")
 _FEWEST_TO_TELL_A_COUNTER = 20
+VALID_NAMES = {"valid", "tvalid", "dvalid", "vld", "dv", "strobe", "stb"}
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,18 @@ class Notation:
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` are those of I and Q, or the one of complex values. A row has `width` cells."""
+    """`columns` are those of I and Q, or the one of complex values. A row has `width` cells.
+
+    It counts unless one of its `flags` is 0. If `may_be_headed`, the first row is 0 and 1, which
+    is how pandas numbers columns.
+    """
 
     notation: Notation
     first_row: int
     width: int
     columns: tuple[int, ...]
+    flags: tuple[int, ...] = ()
+    may_be_headed: bool = False
 
 
 def find_notation(lines: Sequence[str]) -> Notation:
@@ -87,7 +94,10 @@ def find_notation(lines: Sequence[str]) -> Notation:
     notations = [Notation(s, comma) for s in _SEPARATORS for comma in (False, True)]
     best = max(notations, key=fit)
     if not fit(best)[0]:
-        raise RapskError("holds no samples: give two columns, or values such as 0.1-0.2i")
+        raise RapskError(
+            "holds no samples: give two columns, or values such as 0.1-0.2i "
+            "(for one column of a bus's words, give --radix)"
+        )
     # Both marks fit a column such as 1,234. Beside 987 the mark groups thousands; else either
     # reading gives the same capture at another scale.
     cells = [cell.strip() for line in lines for cell in best.cells(line)[:8]]
@@ -98,9 +108,24 @@ def find_notation(lines: Sequence[str]) -> Notation:
     return best
 
 
-def find_layout(lines: Sequence[str], notation: Notation) -> Layout:
-    """`lines` are the first that are not blank."""
+def numbers_columns(cells: Sequence[str]) -> int | None:
+    """How many labels come first, if the other cells count from 0 as pandas' default header does.
+
+    >>> [numbers_columns(line.split(",")) for line in ("0,1", ",0,1", "Unnamed: 0,0", "0,2")]
+    [0, 1, 1, None]
+    """
+    words = [cell.strip() for cell in cells]
+    labels = words.index("0") if "0" in words else len(words)
+    counting = all(word == str(n) for n, word in enumerate(words[labels:]))
+    named = all(not word or word[0].isalpha() for word in words[:labels])
+    return labels if counting and named and labels < len(words) else None
+
+
+def find_layout(lines: Sequence[str], notation: Notation, wanted: Sequence[str] = ()) -> Layout:
+    """`lines` are the first that are not blank. `wanted` are columns, as `Hints` has them."""
     rows = [[notation.number(cell) for cell in notation.cells(line)] for line in lines]
+    for place in _headers_beside_an_index(lines, rows, notation):
+        rows[place] = []
     shapes = Counter(_numeric_columns(row) for row in rows if _holds_sample(row))
     if not shapes:
         raise RapskError(f"holds no sample in its first {len(lines)} lines")
@@ -116,8 +141,46 @@ def find_layout(lines: Sequence[str], notation: Notation) -> Layout:
             break
         first -= 1
     headers = above[:first][-3:]
-    columns = _named_columns(headers, width, numeric) or _varying_columns(data, numeric, headers)
-    return Layout(notation, first, width, columns)
+    titles = next((header for header in reversed(headers) if len(header) == width), [])
+    flags = tuple(n for n, title in enumerate(titles) if name_words(title) & VALID_NAMES)
+    flags = flags if len(flags) == 1 and width > 2 else ()
+    if wanted:
+        given = tuple(_column_called(name, titles, width) for name in wanted)
+        firsts = (value for row in data for value in row[given[0] :][:1])
+        count = 1 if any(isinstance(value, complex) for value in firsts) else 2
+        if len(given) < count:
+            raise RapskError(f"column {wanted[0]!r} is real: give --columns as I,Q")
+        columns, flags = given[:count], given[count:] or flags
+    else:
+        unflagged = tuple(column for column in numeric if column not in flags)
+        columns = _named_columns(headers, width, numeric)
+        columns = columns or _varying_columns(data, unflagged, headers)
+    numbered = numbers_columns(notation.cells(lines[first])) == 0
+    headed = _named_columns(headers, width, numeric)
+    return Layout(notation, first, width, columns, flags, numbered and not headed)
+
+
+def _headers_beside_an_index(
+    lines: Sequence[str], rows: list[list[float | complex | None]], notation: Notation
+) -> Iterator[int]:
+    """Such as `,0,1`. With no index below it, that would be a sample whose first value is lost."""
+    for place, line in enumerate(lines[:_FEWEST_TO_TELL_A_COUNTER]):
+        if numbers_columns(notation.cells(line)):
+            index = [row[0] for row in rows[place + 1 :] if row]
+            known = [value for value in index if value is not None]
+            if not known or _counts_up(known) or known == list(range(len(known))):
+                yield place
+                return
+
+
+def _column_called(name: str, titles: list[str], width: int) -> int:
+    """By its title, or else by its place from 1."""
+    wanted = name.strip().lower()
+    for keys in ([title.strip().lower() for title in titles], [str(n + 1) for n in range(width)]):
+        if wanted in keys:
+            return keys.index(wanted)
+    choices = [title.strip() for title in titles] or [f"1 to {width}"]
+    raise RapskError(f"has no column {name!r}: {suggest(wanted, choices)}")
 
 
 def _holds_sample(row: Sequence[float | complex | None]) -> bool:
@@ -136,7 +199,7 @@ def _is_setting(cells: list[str], width: int) -> bool:
     return len(cells) != width or (label[:1].isalpha() and not _NO_LABEL.search(label))
 
 
-def _words(cell: str) -> set[str]:
+def name_words(cell: str) -> set[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?i)in[- _]?phase", "inphase", cell))
     return set(re.findall(r"[^\W\d_]+", spaced.lower()))
 
@@ -148,7 +211,7 @@ def _named_columns(
         if len(header) < width or (len(header) > width and len(numeric) == 2):
             continue
         i, q = (
-            [column for column in numeric if _words(header[column]).intersection(names)]
+            [column for column in numeric if name_words(header[column]).intersection(names)]
             for names in (I_NAMES, Q_NAMES)
         )
         if len(i) == len(q) == 1 and i != q:
@@ -167,10 +230,10 @@ def _varying_columns(
         return tuple(written_complex)
     if len(left) != 2 or written_complex:
         raise RapskError(
-            f"has {len(left)} column{'s' * (len(left) != 1)} of samples: keep two, or head two of "
-            "them I and Q (with decimal commas, separate columns by semicolons or tabs)"
+            f"has {len(left)} column{'s' * (len(left) != 1)} of samples: name two with --columns, "
+            "or head two I and Q (with decimal commas, separate columns by semicolons or tabs)"
         )
-    words = [_words(cell) for cell in headers[-1]] if headers else []
+    words = [name_words(cell) for cell in headers[-1]] if headers else []
     if len(words) >= 2 and any(cell.intersection(_POLAR_NAMES) for cell in words[-2:]):
         raise RapskError("its header tells of magnitude and phase: export I and Q instead")
     order = [bool(w.intersection(Q_NAMES)) for w in words if w.intersection(I_NAMES + Q_NAMES)]

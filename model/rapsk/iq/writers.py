@@ -11,15 +11,19 @@ from typing import Any
 import numpy as np
 
 from rapsk.base.arrays import Complexes
+from rapsk.base.checks import complex_samples
 from rapsk.base.outputs import output_file
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, require_number
 from rapsk.iq.archives import write_archive
 from rapsk.iq.formats import DATA, META, nominal_gain, output_format, part_type
-from rapsk.iq.recordings import companion, is_pair, write_metadata
+from rapsk.iq.recordings import SAMPLE_RATE_KEY, companion, is_pair, write_metadata
+from rapsk.iq.wav import write_wav
+from rapsk.modem.impairments import SYMBOL_RATE
 
 # MATLAB's -v7 holds no variable of 2 GiB or more.
 _MOST_MAT_SAMPLES = (2**31 - 1024) // 8
 _STORED = "cf32_le"  # in every format that has a choice
+_IN_WAV = {"wav": _STORED, "wav16": "ci16_le"}
 
 
 class IqWriter:
@@ -36,7 +40,7 @@ class IqWriter:
         return self._part.kind != "f"
 
     def write(self, samples: Complexes) -> None:
-        pairs = np.ascontiguousarray(samples, complex).reshape(-1, 1).view(float)
+        pairs = np.ascontiguousarray(complex_samples(samples), complex).reshape(-1, 1).view(float)
         if self.holds_integers:
             half = 2.0 ** (8 * self._part.itemsize - 1)
             counts = np.rint(pairs / nominal_gain(self._part))
@@ -63,6 +67,10 @@ def iq_writer(
     with output_file(path, inputs) as staged:
         if format == "mat":
             with _mat_writer(staged) as writer:
+                yield writer
+            return
+        if format in _IN_WAV:
+            with _wav_writer(staged, _IN_WAV[format]) as writer:
                 yield writer
             return
         with staged.open("wb") as file:
@@ -107,6 +115,18 @@ def _mat_writer(path: Path) -> Iterator[IqWriter]:
     yield writer
     with path.open("wb") as file:
         savemat(file, {"iq": np.frombuffer(held.getbuffer(), "<c8")}, oned_as="column")
+
+
+@contextmanager
+def _wav_writer(path: Path, datatype: str) -> Iterator[IqWriter]:
+    """The header has the sample rate and the kind of file, which are known only at the end."""
+    raw = path.with_name(f"{path.name}.raw")
+    with raw.open("wb") as file:
+        yield (writer := IqWriter(datatype, file.write))
+    rate = require_number(
+        SAMPLE_RATE_KEY, writer.metadata.get(SAMPLE_RATE_KEY, SYMBOL_RATE), 0, 1e13
+    )
+    write_wav(path, raw, part_type(datatype), rate)
 
 
 @contextmanager

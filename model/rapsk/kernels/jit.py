@@ -1,25 +1,21 @@
 """How every kernel is compiled: on first use, for the CPU at hand, and then cached."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from rapsk.base.compiling import Function, cached_jit
 
 # Without fastmath, floating-point kernels give the same bits on every CPU.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function`. The cache is beside the source, or else in the user's cache folder."""
+    """Compile `function`, or load it from the cache."""
     # Closures over different constants get their own cache files, for processes that race.
     for cell in function.__closure__ or ():
         function.__qualname__ += f"_{cell.cell_contents}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cached_jit(**_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:

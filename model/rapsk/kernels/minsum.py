@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rapsk.base.arrays import Bits, Flags, Ints
+from rapsk.base.checks import unwrapped_llrs
 from rapsk.errors import RapskError
 from rapsk.kernels.jit import inlined, kernel
 from rapsk.kernels.layout import NOT_DUE, Memory, Schedule, schedule_of, span_of, workspace
@@ -59,6 +60,7 @@ def decode_rows(
     code: Code, llrs: NDArray[Any], settings: DecoderSettings, iteration_limit: int | None = None
 ) -> Decoded:
     """Decode integer LLRs (..., n) in row order, as `rapsk.ldpc.minsum.decode_rows` does."""
+    llrs = unwrapped_llrs(llrs)
     if llrs.dtype.kind not in "iu" or llrs.shape[-1:] != (LENGTH,):
         raise RapskError(f"a row is {LENGTH} integers, not {llrs.dtype} of shape {llrs.shape}")
     if llrs.size and (llrs.min() < settings.llr.min or llrs.max() > settings.llr.max):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rapsk.base.arrays import Bits, Bytes, Ints
+from rapsk.base.checks import integers
 from rapsk.errors import RapskError
 from rapsk.frame.framing import frame
 from rapsk.kernels import bch
@@ -35,8 +36,11 @@ def encode_rows(code: Code, bits: Bits, start: int = 0) -> Bits:
     """Codewords (frames, n) in row order, for the k bits from `start` on in each row of `bits`."""
     if bits.ndim != 2 or not 0 <= start <= bits.shape[1] - code.k:
         raise RapskError(f"code {code.rate} takes {code.k} bits a frame, not shape {bits.shape}")
+    given = bits[:, start : start + code.k]
+    if given.dtype != np.uint8 or given.max(initial=0) > 1:
+        integers(given, "information bits", 0, 1)
     rows = np.zeros((len(bits), LENGTH), np.uint8)
-    rows[:, : code.k] = bits[:, start : start + code.k]
+    rows[:, : code.k] = given.real
     _add_parity(rows, _diagonals(code), code.k, np.empty(2 * GROUP, np.uint8))
     return rows
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rapsk.base.arrays import Bits, Flags, Ints
+from rapsk.base.checks import integers, unwrapped_llrs
+from rapsk.errors import RapskError
 from rapsk.ldpc.schedule import layers
 from rapsk.ldpc.settings import DecoderSettings
 from rapsk.ldpc.structure import LENGTH, AddressTable
@@ -36,6 +38,9 @@ def decode_rows(
 ) -> Decoded:
     """Decode integer LLRs (..., n) in row order. An iteration limit of 0 counts as 1."""
     limit = max(1, settings.iteration_limit if iteration_limit is None else iteration_limit)
+    llrs = integers(unwrapped_llrs(llrs), "the decoder's LLRs (see DecoderSettings.quantize)")
+    if llrs.shape[-1:] != (LENGTH,):
+        raise RapskError(f"a row is {LENGTH} LLRs, not shape {llrs.shape}")
     batch = llrs.shape[:-1]
     rows, iterations = np.empty(llrs.shape, np.uint8), np.empty(batch, np.int64)
     converged = np.empty(batch, bool)

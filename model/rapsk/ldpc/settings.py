@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Ints
+from rapsk.base.checks import real_llrs
 from rapsk.base.fixed import Format
 from rapsk.errors import RapskError, require_choice, require_integer
 
@@ -76,7 +77,7 @@ class DecoderSettings:
 
     def quantize(self, llrs: ArrayLike) -> Ints:
         """Real LLRs, ln P(0)/P(1), as the decoder's input."""
-        real = np.asarray(llrs, float)
+        real = real_llrs(llrs)
         if np.isnan(real).any():
             raise RapskError(f"LLR {np.argwhere(np.isnan(real))[0].tolist()} is NaN")
         return self.limit(self.llr.quantize(real))

@@ -48,7 +48,7 @@ class AddressTable:
         given = self._shaped(bits, self.k, "information bits")
         if ((given != 0) & (given != 1)).any():
             raise RapskError("information bits must be 0 or 1")
-        message = given.astype(np.uint8)
+        message = (given != 0).astype(np.uint8)
         batch = message.shape[:-1]
         sums = np.zeros((*batch, GROUP, self.q), np.uint8)
         for group, row in enumerate(self.addresses):
@@ -67,6 +67,7 @@ class AddressTable:
         return self._transpose_parity(rows, self.q, GROUP)
 
     def _transpose_parity(self, values: NDArray[Any], height: int, width: int) -> NDArray[Any]:
+        values = self._shaped(values, self.n, "values")
         order = np.arange(self.k, self.n).reshape(height, width).T.ravel()
         return np.concatenate([values[..., : self.k], values[..., order]], axis=-1)
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rapsk.base.arrays import Floats
+from rapsk.base.checks import complex_samples, integers, pairs
 from rapsk.channel import noise_variance
-from rapsk.errors import require_number
+from rapsk.errors import RapskError, require_number
 from rapsk.kernels import noise
 from rapsk.kernels.jit import kernel
 from rapsk.modem.air import PORT, SAMPLES_PER_SYMBOL, Shorts
@@ -58,6 +59,7 @@ class RadioChannel:
 
     def pieces(self, samples: NDArray[np.complexfloating]) -> Iterator[Samples]:
         """As a call, but a long delay comes out a little at a time."""
+        samples = _run_of_samples(samples)
         while self._silence:
             count = int(min(self._silence, 8 * _BATCH))
             self._silence -= count
@@ -108,15 +110,25 @@ class RadioChannel:
 
 def from_port(iq: Shorts) -> Samples:
     """The transmitter's integers (n, 2) as complex samples of mean power 1."""
+    if pairs(iq).dtype != np.int16:
+        iq = integers(iq, "I and Q", PORT.min, PORT.max).astype(np.int16)
     return (np.ascontiguousarray(iq) * np.float32(PORT.step)).view(np.complex64).ravel()
 
 
 def to_port(samples: NDArray[np.complexfloating], gain: float = 1) -> Shorts:
     """As an ideal converter would: rounded, and clipped to the port's ±4."""
+    samples = _run_of_samples(samples)
     parts = np.ascontiguousarray(samples).view(samples.real.dtype)
     counts = np.empty((len(samples), 2), np.int16)
     _quantize(parts, gain / PORT.step, PORT.max, counts.ravel())
     return counts
+
+
+def _run_of_samples(samples: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
+    samples = complex_samples(samples)
+    if samples.ndim != 1:
+        raise RapskError(f"samples must be one vector, not shape {samples.shape}")
+    return samples if samples.dtype in (np.complex64, np.complex128) else samples.astype(complex)
 
 
 def _rays(given: Impairments, rate: float, fraction: float) -> Samples:

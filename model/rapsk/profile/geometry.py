@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Bits, Complexes, Floats, Ints
+from rapsk.base.checks import integers, reals
 from rapsk.errors import RapskError, require_choice, require_integer, require_number
 
 RING_COUNTS = (1, 2, 4, 8, 16, 32, 64)
@@ -94,7 +95,9 @@ class Constellation:
         return 1 - self.papr / qam_papr(self.size)
 
     def points(self, ring: ArrayLike, phase: ArrayLike) -> Complexes:
-        return self.radii[np.asarray(ring)] * np.exp(2j * np.pi * np.asarray(phase) / self.phases)
+        radius = self.radii[integers(ring, "rings", -self.rings, self.rings - 1)]
+        phasor: Complexes = np.exp(2j * np.pi * reals(phase, "phases") / self.phases)
+        return phasor * radius
 
     def pre_equalized(self, drive: ArrayLike, response: ArrayLike) -> Complexes:
         """One coefficient a ring that an amplifier turns into the plain constellation.
@@ -102,7 +105,7 @@ class Constellation:
         `response` is the amplifier's complex output at each rising input amplitude in `drive`
         (its AM/AM and AM/PM curves). Between samples both are taken as straight.
         """
-        drive, response = np.asarray(drive, float), np.asarray(response, complex)
+        drive, response = reals(drive, "the drive's amplitudes"), np.asarray(response, complex)
         if drive.ndim != 1 or drive.shape != response.shape or drive.size < 2:
             raise RapskError("drive and response must be lists of one length, 2 or more")
         output = np.abs(response)
@@ -126,7 +129,7 @@ def qam_papr(size: int) -> float:
 def labels_of(rows: Bits) -> Ints:
     """Rows of shape (..., levels, symbols) to one label a symbol."""
     weights = 1 << np.arange(rows.shape[-2], dtype=np.int64)
-    return (rows * weights[:, None]).sum(axis=-2)
+    return (integers(rows, "rows of bits", 0, 1) * weights[:, None]).sum(axis=-2)
 
 
 def rows_of(labels: Ints, levels: int) -> Bits:

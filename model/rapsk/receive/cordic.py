@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rapsk.base.arrays import Ints
+from rapsk.base.checks import integers, pairs
 from rapsk.base.fixed import Format, narrow
 from rapsk.profile import Arithmetic
 
@@ -50,7 +51,8 @@ def to_polar(profile: Arithmetic, iq: Ints) -> tuple[Ints, Ints]:
     [[1024, 2048], [1024, -2048]]
     """
     constants = plan(profile)
-    x, y = np.moveaxis(np.asarray(iq, np.int64) << profile.cordic_guard_bits, -1, 0)
+    iq = integers(pairs(iq), "I and Q (see mapper.from_complex)", profile.iq.min, profile.iq.max)
+    x, y = np.moveaxis(iq << profile.cordic_guard_bits, -1, 0)
     origin = (x == 0) & (y == 0)
     # A half turn brings the left half plane within the stages' reach.
     left = x < 0

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from rapsk.base.arrays import Ints
+from rapsk.base.checks import integers
 from rapsk.base.fixed import narrow
 from rapsk.profile import Arithmetic, Core, Level
 from rapsk.profile.geometry import ring_and_phase
@@ -27,6 +28,7 @@ def level_llrs(
     `position` is that of the level's domain. Of `labels`, only the lower levels count.
     """
     one, decoder = 1 << profile.position_fraction, profile.decoder
+    labels = integers(labels, "labels")
     y = _folded(profile, level.radial, level.bit, position, labels)
     gain = ring_gains(profile, level, noise, kappa)[labels % profile.rings]
     strength = narrow(
@@ -49,9 +51,9 @@ def slice_uncoded(profile: Core, radial: bool, position: Ints, labels: Ints) -> 
 
 def _folded(profile: Core, radial: bool, bit: int, position: Ints, labels: Ints) -> Ints:
     """y = (position − known) / 2^bit, rounded down to the position's fraction bits."""
-    ring, phase = ring_and_phase(labels, profile.rings)
+    ring, phase = ring_and_phase(integers(labels, "labels"), profile.rings)
     known = (ring if radial else phase) % (1 << bit)
-    y = (position - (known << profile.position_fraction)) >> bit
+    y = (integers(position, "positions") - (known << profile.position_fraction)) >> bit
     if radial and profile.clamp:
         return np.clip(y, 0, ((profile.rings >> bit) - 1) << profile.position_fraction)
     return y

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rapsk.base.arrays import Ints
+from rapsk.base.checks import integers
 from rapsk.base.fixed import narrow
 from rapsk.profile import Core
 
@@ -38,7 +39,7 @@ def radial_scale(profile: Core) -> RadialScale:
 
 def locate(profile: Core, magnitude: Ints, phase: Ints) -> tuple[Ints, Ints]:
     """The radial and the angular position, in `profile.position`."""
-    scale = radial_scale(profile)
+    scale, magnitude = radial_scale(profile), integers(magnitude, "magnitudes")
     radial = narrow(
         magnitude * scale.slope - scale.intercept,
         scale.fraction,

@@ -63,7 +63,7 @@ def decode_levels(
     profile: Core, radial: Ints, angular: Ints, settings: ReceiverSettings
 ) -> Decisions:
     """Decode frames of positions, (..., symbols). A level that fails still passes on its bits."""
-    labels = np.zeros_like(radial)
+    labels = np.zeros(radial.shape, np.int64)
     llrs = []
     iterations = np.zeros((*radial.shape[:-1], profile.label_bits), np.int64)
     converged = np.ones(iterations.shape, bool)

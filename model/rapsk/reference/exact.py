@@ -2,10 +2,11 @@
 
 import math
 
-import numba
 import numpy as np
 
 from rapsk.base.arrays import Complexes, Floats, Ints
+from rapsk.base.checks import complex_samples, integers
+from rapsk.base.compiling import cached_jit
 from rapsk.channel import Channel, noise_variance
 from rapsk.errors import RapskError, require_integer, require_number
 
@@ -25,8 +26,8 @@ def exact_llrs(
     llrs = _llrs(
         np.ascontiguousarray(subsets.real),
         np.ascontiguousarray(subsets.imag),
-        np.asarray(samples, complex).ravel(),
-        np.broadcast_to(labels, samples.shape).astype(np.int64).ravel() & (step - 1),
+        np.asarray(complex_samples(samples), complex).ravel(),
+        np.broadcast_to(integers(labels, "labels"), samples.shape).ravel() & (step - 1),
         1 / noise_variance(snr_db),
         require_number("kappa", kappa, 1, math.inf),
     )
@@ -56,7 +57,7 @@ def _label_bits(points: Complexes) -> int:
     return points.size.bit_length() - 1
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _llrs(
     real: Floats, imag: Floats, samples: Complexes, known: Ints, precision: float, kappa: float
 ) -> Floats:
@@ -76,7 +77,7 @@ def _llrs(
     return llrs
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _log_sum(exponents: Floats, lengths: Floats, first: int, last: int, kappa: float) -> float:
     greatest, total = -math.inf, 0.0
     for point in range(first, last):
@@ -87,7 +88,7 @@ def _log_sum(exponents: Floats, lengths: Floats, first: int, last: int, kappa: f
     return greatest + math.log(total)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _bessel_factor(length: float, kappa: float) -> float:
     """√(2πκ)·I0(z)·exp(−z) at z = κ·length, to a part in 10⁶. numba cannot cache scipy's."""
     z = kappa * length

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import i0e
 
 from rapsk.base.arrays import Complexes, Floats, Ints
+from rapsk.base.checks import complex_samples
 from rapsk.channel import noise_variance
 from rapsk.profile.geometry import Constellation, ring_and_phase
 from rapsk.receive.gain import a
@@ -69,7 +70,7 @@ class PolarDemapper:
     ) -> None:
         self._constellation, self._snr_db, self._kappa = constellation, snr_db, kappa
         self._clamp, self._ring_gain = clamp, ring_gain
-        self._magnitude = np.abs(samples)
+        self._magnitude = np.abs(complex_samples(samples))
         self._angular_position = np.angle(samples) * constellation.phases / math.tau
 
     def llrs(self, level: int, labels: Ints) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Complexes, Floats
+from rapsk.base.checks import complex_samples
 from rapsk.base.text_files import known_keys, read_toml
 from rapsk.channel import Channel
 from rapsk.errors import RapskError, require_number
@@ -105,6 +106,7 @@ class MaskChannel:
         self._ready = np.empty(0)
 
     def __call__(self, samples: Complexes) -> Complexes:
+        samples = complex_samples(samples)
         turns = np.exp(1j * self.phases(samples.size)).reshape(samples.shape)
         return self._add_white(samples * turns)
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Bits, Bytes, Complexes, Flags, Floats, Ints
+from rapsk.base.checks import complex_samples
 from rapsk.errors import RapskError, require_choice, require_number
 from rapsk.frame import bch
 from rapsk.frame.framing import deframe
@@ -113,7 +114,7 @@ def receive(
 
 
 def _checked(samples: ArrayLike) -> Complexes:
-    received = np.asarray(samples, complex)
+    received = np.asarray(complex_samples(samples), complex)
     if received.shape[-1:] != (SYMBOLS,):
         raise RapskError(f"a frame is {SYMBOLS} complex samples, not shape {received.shape}")
     if not np.isfinite(received).all():

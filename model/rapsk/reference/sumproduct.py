@@ -7,11 +7,12 @@ takes products and quotients alone, which the compiler turns into vector instruc
 import functools
 import math
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Floats, Ints
+from rapsk.base.checks import real_llrs
+from rapsk.base.compiling import cached_jit
 from rapsk.errors import RapskError, require_integer
 from rapsk.ldpc.codes import GROUP, LENGTH, Code
 from rapsk.ldpc.minsum import Decoded
@@ -26,7 +27,7 @@ _SUREST = math.tanh(_MESSAGE_LIMIT / 2)
 def decode_rows(code: Code, llrs: ArrayLike, iteration_limit: int = ITERATION_LIMIT) -> Decoded:
     """Decode real LLRs (..., n) in row order, positive for 0. Stops at the first codeword."""
     limit = require_integer("iteration_limit", iteration_limit, 1, 10_000)
-    real = np.asarray(llrs, float)
+    real = real_llrs(llrs)
     if real.shape[-1:] != (LENGTH,):
         raise RapskError(f"code {code.rate} takes {LENGTH} LLRs a frame, not shape {real.shape}")
     if np.isnan(real).any():
@@ -46,7 +47,7 @@ def _graph(code: Code) -> tuple[Ints, Ints]:
     return np.array(edges, np.int64), np.cumsum([0, *map(len, schedule)], dtype=np.int64)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _decode(ratios: Floats, edges: Ints, starts: Ints, limit: int) -> tuple[int, bool]:
     messages = np.zeros((len(edges), GROUP))
     beliefs, earlier = np.empty_like(messages), np.empty_like(messages)
@@ -59,7 +60,7 @@ def _decode(ratios: Floats, edges: Ints, starts: Ints, limit: int) -> tuple[int,
     return limit, False
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _update_layer(
     ratios: Floats, edges: Ints, messages: Floats, beliefs: Floats, earlier: Floats
 ) -> None:
@@ -90,7 +91,7 @@ def _update_layer(
         _scale(ratios, edges[edge], lanes)
 
 
-@numba.njit(cache=True)
+@cached_jit()
 def _is_codeword(ratios: Floats, edges: Ints, starts: Ints) -> bool:
     lanes = np.empty(GROUP)
     for layer in range(len(starts) - 1):
@@ -106,21 +107,21 @@ def _is_codeword(ratios: Floats, edges: Ints, starts: Ints) -> bool:
     return True
 
 
-@numba.njit(cache=True)
+@cached_jit()
 def _read(ratios: Floats, edge: Ints, lanes: Floats) -> None:
     for bits, checks in _runs(ratios, edge, lanes):
         for index in range(len(bits)):
             checks[index] = bits[index]
 
 
-@numba.njit(cache=True)
+@cached_jit()
 def _scale(ratios: Floats, edge: Ints, lanes: Floats) -> None:
     for bits, checks in _runs(ratios, edge, lanes):
         for index in range(len(bits)):
             bits[index] *= checks[index]
 
 
-@numba.njit(cache=True, inline="always")
+@cached_jit(inline="always")
 def _runs(ratios: Floats, edge: Ints, lanes: Floats) -> tuple[tuple[Floats, Floats], ...]:
     """A rotation as two straight runs of bits, each with the check lanes that it meets."""
     start, rotation = edge[0], edge[1]

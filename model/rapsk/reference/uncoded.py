@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rapsk.base.arrays import Complexes, Ints
+from rapsk.base.checks import complex_samples
 from rapsk.errors import require_choice
 from rapsk.profile.geometry import Constellation, ring_and_phase
 
@@ -18,7 +19,7 @@ def rapsk_points(constellation: Constellation) -> Complexes:
 
 def slice_rapsk(constellation: Constellation, samples: Complexes) -> Ints:
     """The label of the nearest ring and the nearest phase."""
-    radii = constellation.radii
+    radii, samples = constellation.radii, complex_samples(samples)
     ring = np.searchsorted((radii[1:] + radii[:-1]) / 2, np.abs(samples))
     phase = np.rint(np.angle(samples) * constellation.phases / math.tau).astype(np.int64)
     return ring + phase % constellation.phases * constellation.rings
@@ -37,7 +38,7 @@ def qam_points(size: int) -> Complexes:
 
 def slice_qam(size: int, samples: Complexes) -> Ints:
     """The label of the nearest point of `qam_points`."""
-    side, spacing = _grid(size)
+    (side, spacing), samples = _grid(size), complex_samples(samples)
     column, row = (
         np.clip(np.floor(part / spacing + side / 2), 0, side - 1).astype(np.int64)
         for part in (samples.real, samples.imag)

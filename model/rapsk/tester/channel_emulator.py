@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import i0e, i1e
 
 from rapsk.base.arrays import Ints
+from rapsk.base.checks import integers, pairs
 from rapsk.base.fixed import Format, narrow
 from rapsk.channel import noise_variance
 from rapsk.errors import require_integer, require_number
@@ -87,7 +88,7 @@ class ChannelEmulator:
 
     def __call__(self, iq: Ints) -> Ints:
         """(..., 2) in `profile.iq`, to the same."""
-        i, q = np.moveaxis(np.asarray(iq, np.int64), -1, 0)
+        i, q = np.moveaxis(integers(pairs(iq), "I and Q"), -1, 0)
         *white, phase = (to_gaussian(s.words(i.size)).reshape(i.shape) for s in self._sources)
         angle = narrow(
             phase * self._levels.phase_sigma,

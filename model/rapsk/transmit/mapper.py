@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Complexes, Ints
+from rapsk.base.checks import complex_samples, integers, pairs
 from rapsk.base.fixed import Format, narrow
 from rapsk.errors import RapskError
 from rapsk.profile import Core
@@ -30,7 +31,8 @@ def phasors(profile: Core) -> Ints:
 
 def map_labels(profile: Core, labels: Ints, coefficients: Ints | None = None) -> Ints:
     """Labels (...) to I and Q (..., 2) in `profile.iq`."""
-    table = ring_coefficients(profile) if coefficients is None else coefficients
+    table = ring_coefficients(profile) if coefficients is None else _table(profile, coefficients)
+    labels = integers(labels, "labels", 0, (1 << profile.label_bits) - 1)
     ring, phase = ring_and_phase(labels, profile.rings)
     real, imaginary = np.moveaxis(table[ring], -1, 0)
     cosine, sine = np.moveaxis(phasors(profile)[phase], -1, 0)
@@ -41,15 +43,23 @@ def map_labels(profile: Core, labels: Ints, coefficients: Ints | None = None) ->
 
 def to_complex(iq: Ints, form: Format) -> Complexes:
     """Integer I and Q (..., 2) as complex values in the constellation's units."""
-    return np.ascontiguousarray(form.to_real(iq)).view(np.complex128)[..., 0]
+    return np.ascontiguousarray(form.to_real(pairs(iq))).view(np.complex128)[..., 0]
 
 
 def from_complex(samples: ArrayLike, form: Format) -> Ints:
     """Complex values as an ideal converter would give them: (..., 2), rounded and saturated."""
-    parts = _parts(np.asarray(samples, complex))
+    parts = _parts(np.asarray(complex_samples(samples), complex))
     if not np.isfinite(parts).all():
         raise RapskError(f"sample {np.flatnonzero(~np.isfinite(parts))[0] // 2} is not finite")
     return form.quantize(parts)
+
+
+def _table(profile: Core, coefficients: Ints) -> Ints:
+    what, form = "ring coefficients (see ring_coefficients)", profile.coefficient
+    table = integers(pairs(coefficients, what), what, form.min, form.max)
+    if table.shape != (profile.rings, 2):
+        raise RapskError(f"{what} must have shape ({profile.rings}, 2), not {table.shape}")
+    return table
 
 
 def _parts(values: Complexes) -> np.ndarray:

@@ -25,6 +25,10 @@ from rapsk.vectors.words import line_length, to_lines
 _GIVEN = {"source": {"kind": "cases"}, "seed": None, "channel": None}
 
 
+class EmptyPortError(RapskError):
+    """A set would check nothing on one of a block's ports."""
+
+
 def write_vectors(
     folder: Path,
     profile: Profile | Modem,
@@ -59,7 +63,9 @@ def write_vectors(
         ]
         for entry in files:
             if not entry["count"]:
-                raise RapskError(f"these cases give {entry['block']} no beat on {entry['port']}")
+                raise EmptyPortError(
+                    f"these cases give {entry['block']} no beat on {entry['port']}"
+                )
         tables = []
         for port, values in model_tables(profile):
             entry = {"path": manifest.file_name("table", port.name), "table": port.name}

@@ -22,6 +22,23 @@ def row(point: Point) -> str:
     return _line(_cells(point, ES_N0), names=False)
 
 
+def narrow_heading(axis: str = ES_N0) -> str:
+    return (
+        f"{axis + ' dB':>8}  {'':3}  {'counted':>21}  {'errors':>10}  {'rate':>8}  {_INTERVAL:>16}"
+    )
+
+
+def narrow_rows(point: Point) -> str:
+    """As `row`, within 80 columns: a line for each rate, and one for each list by level."""
+    (_, db, _), *cells = _cells(point, ES_N0)
+    lines: list[str] = []
+    for (unit, trials, _), errors, (name, rate, _), interval in (cells[:4], cells[4:8]):
+        counts = f"{trials:>13} {unit:7}  {errors[1]:>10}"
+        lines.append(f"{'' if lines else db:>8}  {name}  {counts}  {rate:>8}  {interval[1]:>16}")
+    lines += [f"{'':10}{name}: {' '.join(text.split())}" for name, text, _ in cells[8:]]
+    return "\n".join(lines)
+
+
 def notes(points: Sequence[Point]) -> list[str]:
     lines = []
     if not all(point.bit_errors for point in points):

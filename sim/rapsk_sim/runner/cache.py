@@ -13,6 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from rapsk.base.caches import user_cache
 from rapsk_sim.runner.process import Cancelled
 
 _NAME_DIGITS = 32
@@ -21,8 +22,7 @@ _UNUSED_SECONDS = 30 * 24 * 3600
 
 def cache_folder() -> Path:
     """`$RAPSK_CACHE`, or `rapsk` in the user's cache folder."""
-    base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rapsk"
-    return Path(os.environ.get("RAPSK_CACHE") or base).absolute() / "builds"
+    return Path(os.environ.get("RAPSK_CACHE") or user_cache() / "rapsk").absolute() / "builds"
 
 
 def cached(key: object, fill: Callable[[Path], None], cancel: threading.Event | None) -> Path:

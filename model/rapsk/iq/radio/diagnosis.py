@@ -18,6 +18,8 @@ _ALLOWANCE_DB = 1.3
 def diagnose(run: Demodulation) -> str:
     """One line, for a run that has ended."""
     reached, cause = _furthest(run)
+    if run.source.misread:
+        return f"{reached}: {run.source.misread}"
     causes = [cause]
     if (share := run.clipped / max(run.port_samples, 1)) > _CLIPPED_SHARE:
         causes.append(f"{100 * share:.2g} % of the samples are clipped")

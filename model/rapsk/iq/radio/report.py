@@ -54,6 +54,6 @@ def warnings(run: Demodulation) -> list[str]:
         found.append("no idle frame ends the recording, so later frames may be missing")
     if ledger.repeated_frames:
         found.append(f"frames that came twice, and were written once: {ledger.repeated_frames}")
-    if run.clipped and ledger.losses:
+    if run.clipped and ledger.losses and not run.source.misread:
         found.append(f"values of I or Q at the receiver's full scale: {run.clipped}")
     return found

@@ -7,6 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from rapsk import kernels
+from rapsk.base.checks import as_bytes
 from rapsk.errors import RapskError, require_integer
 from rapsk.modem.air import Shorts
 from rapsk.modem.definition import Modem
@@ -40,6 +41,7 @@ class Transmitter:
     def next_frame(self, mode: int, payload: bytes) -> tuple[Header, Shorts]:
         """The first half of `send`: the header, and the mapper's symbols."""
         core = self.modem.cores[require_integer("mode", mode, 0, len(self.modem.modes) - 1)]
+        payload = as_bytes(payload)
         if not 0 < len(payload) <= core.payload_bytes:
             raise RapskError(
                 f"mode {core.name} carries 1 to {core.payload_bytes} bytes, not {len(payload)}"
