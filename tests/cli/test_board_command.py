@@ -5,6 +5,7 @@ import os
 import select
 import threading
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
@@ -137,3 +138,56 @@ def test_a_plain_file_is_not_a_port_and_is_left_alone(cli, tmp_path):
     done = cli("board", tmp_path / "notes")
     assert done.code == 2 and "as a serial port" in done.err
     assert (tmp_path / "notes").read_text() == "kept"
+
+
+def plug_in(monkeypatch, *devices):
+    """Each is a port's name, its USB vendor and product numbers, its location and its product."""
+    fields = ("device", "vid", "pid", "location", "product")
+    ports = [
+        SimpleNamespace(**dict(zip(fields, each, strict=True)), serial_number=None)
+        for each in devices
+    ]
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
+
+
+@pytest.mark.parametrize(
+    ("pid", "channels", "product"),
+    [(0x6010, 2, "Dual"), (0x6011, 4, "Quad"), (0x6015, 1, "ULX3S v3")],
+)
+def test_the_port_is_found_by_its_usb_identity(cli, monkeypatch, pid, channels, product):
+    overheard = []
+
+    def other(received):
+        overheard.append(received)
+        return b""
+
+    with (
+        terminal(registers_alone("rapsk64")) as uart,
+        terminal(other) as stranger,
+        terminal(lambda _: b"") as silent,
+    ):
+        names = [stranger, silent, uart, silent] if channels == 4 else [stranger, uart][-channels:]
+        own = [(name, 0x403, pid, f"1-2:1.{n}", product) for n, name in enumerate(names)]
+        others = [
+            (stranger, 0x403, 0x6015, "1-3:1.0", "A cable"),
+            (stranger, None, None, None, None),
+        ]
+        plug_in(monkeypatch, *others, *own)
+        done = cli("board", *QUICK)
+    assert (f"the board is on {uart}\n" in done.err, overheard) == (True, [])
+    assert "profile" in done.err.splitlines()[-1]  # so it has gone on to ask the tester
+
+
+@pytest.mark.parametrize(
+    ("locations", "cause"),
+    [
+        ([], "no ECPIX-5 or ULX3S is found"),
+        (["1-2:1.1", "1-3:1.1"], "several devices could be the board"),
+        (["1-2:1.1", "1-2:1.2"], "no link tester answers on"),
+    ],
+)
+def test_a_port_that_cannot_be_found(cli, monkeypatch, locations, cause):
+    with terminal(lambda _: b"") as silent:
+        plug_in(monkeypatch, *((silent, 0x403, 0x6011, place, "Quad") for place in locations))
+        done = cli("board", *QUICK)
+    assert (done.code, done.err.count("\n"), cause in done.err) == (2, 1, True)

@@ -74,7 +74,14 @@ def test_export_of_a_block(cli, tmp_path):
     source.write_text(profile_to_toml(SMALL))
     done = cli("export", source, "--block", "deframer", "--also", "coe", "-o", folder)
     module = f"rapsk_a_b_c_{profile_digest(SMALL):08x}_deframer"
-    names = ["LICENSE", "profile.toml", f"{module}.core", f"{module}.md", f"rtl/{module}.v"]
+    names = ["LICENSE", f"constraints/{module}.sdc", f"ipxact/{module}/component.xml"]
+    names += [
+        f"lint/{module}.vlt",
+        "profile.toml",
+        f"{module}.core",
+        f"{module}.md",
+        f"rtl/{module}.v",
+    ]
     names += [f"sim/{module}_tb.v", "vectors"]
     assert (done.code, done.out.splitlines()) == (0, [str(folder / name) for name in names])
     assert all((folder / name).exists() for name in names)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from rapsk_hdl.synth import boards, flow, project
+from rapsk_hdl.synth import boards, nextpnr, project, yosys
+from rapsk_hdl.synth.ecp5 import Part
+from rapsk_hdl.synth.timing import block_ram_limit_mhz
 from rapsk_hdl.synth.tools import ToolError, run_tool
 
 BITSTREAM_PREAMBLE = b"\xff\xff\xbd\xb3"
@@ -32,6 +34,8 @@ def test_a_block_goes_through_to_a_bitstream(cli, tmp_path):
     header = (folder / "top.bit").read_bytes()[:100]
     assert b"LFE5UM5G-85F" in header and BITSTREAM_PREAMBLE in header
     assert "yosys" in done.err and "top.bit" in done.out
+    for loader in ("ecpix5", "ecpix5_r03"):
+        assert f"openFPGALoader -b {loader} '{folder / 'top.bit'}'" in done.out
 
 
 def test_a_part_with_no_board(cli, tmp_path):
@@ -63,6 +67,64 @@ def test_missed_timing_exits_1_names_the_path_and_keeps_the_logs(cli, tmp_path):
     assert path["logic_ns"] + path["routing_ns"] == pytest.approx(1e3 / report["fmax_mhz"], 0.01)
     assert "Critical path report" in (tmp_path / "nextpnr_ecp5.log").read_text()
     assert not (tmp_path / "top.bit").exists()
+
+    # The ESP32's GPIO0 is pin L2.
+    port = re.search(r'COMP "(\w+)" SITE "L2"', (tmp_path / "top.lpf").read_text())[1]
+    top = json.loads((tmp_path / "netlist.json").read_text())["modules"]["top"]
+    pins = (cell["connections"] for cell in top["cells"].values() if cell["type"] == "TRELLIS_IO")
+    (pin,) = (each for each in pins if each["B"] == top["ports"][port]["bits"])
+    assert (pin["I"], pin["T"]) == (["1"], ["0"])
+
+
+@pytest.mark.parametrize(
+    ("part", "mode", "limit"),
+    [
+        ("LFE5U-85F-8", "READBEFOREWRITE", 214),
+        ("LFE5UM5G-85F-8", "READBEFOREWRITE", 214),
+        ("LFE5U-85F-6", "READBEFOREWRITE", 155),
+        ("LFE5U-85F-8", "NORMAL", 271),
+    ],
+)
+def test_the_block_rams_own_limit(part, mode, limit):
+    cells = [{"type": "DP16KD", "parameters": {"WRITEMODE_B": mode}}, {"type": "LUT4"}]
+    assert round(block_ram_limit_mhz(cells, Part.named(part))) == limit
+    assert block_ram_limit_mhz(cells[1:], Part.named(part)) is None
+
+
+@pytest.mark.parametrize("board", boards.BOARDS.values(), ids=list(boards.BOARDS))
+def test_a_default_clock_is_within_the_block_rams_limit(board):
+    slowest = {"type": "DP16KD", "parameters": {"WRITEMODE_A": "READBEFOREWRITE"}}
+    assert board.clock_mhz < block_ram_limit_mhz([slowest], Part.named(board.part))
+
+
+def test_a_crowded_part_gets_a_floorplan_and_no_more_than_its_block_rams_allow(
+    cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("rapsk_hdl.synth.flow._CROWDED", 0)
+    monkeypatch.setattr("rapsk_hdl.synth.floorplan.plan.TRIES", 1)
+    monkeypatch.setattr("rapsk_hdl.synth.flow.block_ram_limit_mhz", lambda cells, part: 40.0)
+    options = ("--block", "derotator", "--part", "LFE5U-25F-8", "--clock", 50)
+    done = cli("synth", "backhaul", *options, "-o", tmp_path)
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert (done.code, report["fmax_mhz"], report["timing_met"]) == (1, 40, False), done.err
+    cells = json.loads((tmp_path / "netlist.json").read_text())["modules"]["top"]["cells"]
+    sites = {cell["attributes"].get("BEL") for cell in cells.values()} - {None}
+    assert len(sites) == report["brams"] + report["dsps"] > 4
+    assert "Running router2" in (tmp_path / "nextpnr_ecp5.log").read_text()
+
+
+def test_a_router_that_makes_no_progress_is_stopped(tmp_path):
+    def logged(counts):
+        lines = (
+            f"Info:     iter={n} wires=9 overused={count} overuse=9"
+            for n, count in enumerate(counts)
+        )
+        (tmp_path / "log").write_text("\n".join(lines))
+        return tmp_path / "log"
+
+    nextpnr.require_progress(logged(range(900, 0, -1)))
+    with pytest.raises(ToolError, match="does not route: 40 wires"):
+        nextpnr.require_progress(logged([90, 40, *[50] * 100]))
 
 
 def test_a_design_that_cannot_fit_stops_before_place_and_route(cli, tmp_path, monkeypatch):
@@ -100,7 +162,7 @@ def test_yosys_is_run_again_after_an_assertion_of_its_own(cli, tmp_path, monkeyp
         return json.loads((tmp_path / "report.json").read_text())
 
     usual = counts()
-    monkeypatch.setattr(flow, "run_tool", failing)
+    monkeypatch.setattr(yosys, "run_tool", failing)
     again = counts()
     assert "purge" in (tmp_path / "top.ys").read_text()
     assert again["ffs"] == usual["ffs"] and again["luts"] == pytest.approx(usual["luts"], rel=0.2)

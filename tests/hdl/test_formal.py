@@ -12,16 +12,18 @@ import types
 from pathlib import Path
 
 import pytest
-from amaranth import Array, Cat, Module, Mux, ResetSignal, Signal, Value
+from amaranth import Array, Cat, Instance, Module, Mux, ResetSignal, Signal, Value
 from amaranth.back import rtlil
 from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import data, wiring
 
 from rapsk.profile.builtin import PROFILES
 from rapsk.registers import register_map
-from rapsk_hdl.bus import axi_lite
+from rapsk_hdl.block import block_members
+from rapsk_hdl.bus import axi_lite, wrapper
 from rapsk_hdl.parts import aligner, buffers
 from rapsk_hdl.parts.pipeline import delayed_flag, register
+from rapsk_hdl.verilog import stream_ports
 
 SBY = """\
 [options]
@@ -35,6 +37,7 @@ prep -flatten -top top
 [files]
 top.il
 """
+EXTENDED = PROFILES["rapsk256x"]
 TOOLS = {"yosys": "yosys", "smtbmc": "yosys-smtbmc", "witness": "yosys-witness"}
 
 
@@ -197,6 +200,31 @@ def transmitter_register_file(m, source):
     return register_file(m, source, "transmitter")
 
 
+def wrapped_block(m, source, block="outer_decoder"):
+    """The wrapper that every block has, around a core that may do anything at all."""
+    members = block_members(EXTENDED, block) | {"bus": wiring.In(axi_lite.AXI_LITE)}
+    dut = source.AxiWrapper(Anything(members), stream_ports(EXTENDED, block))
+    handshakes = [
+        getattr(dut, name)
+        for name, member in dut.signature.members.items()
+        if member.flow == wiring.Out and name.endswith(("valid", "ready"))
+    ]
+    assert len(handshakes) == 3 + 5  # of the streams, and of AXI4-Lite
+    m.d.comb += [Assert(dut.aresetn | ~Cat(handshakes).any()), Cover(Cat(handshakes).all())]
+    return dut
+
+
+class Anything(wiring.Component):
+    def elaborate(self, platform):
+        m = Module()
+        for _, member, value in self.signature.flatten(self):
+            if member.flow == wiring.Out:
+                free = Signal(len(Value.cast(value)))
+                m.submodules += Instance("$anyseq", p_WIDTH=len(free), o_Y=free)
+                m.d.comb += Value.cast(value).eq(free)
+        return m
+
+
 # Each harness, the module that it tests, and a bug to plant in that module's source.
 CASES = {
     skid_buffer: (buffers, "Mux(room, i.p, self.spare)", "i.p"),
@@ -206,6 +234,7 @@ CASES = {
     frame_aligner: (aligner, "o.ready & ~padding", "o.ready"),
     register_file: (axi_lite, "has_address & has_data", "has_address"),
     transmitter_register_file: (axi_lite, "bus.rvalid.eq(~bus.rready)", "bus.rvalid.eq(0)"),
+    wrapped_block: (wrapper, '("valid", "ready")', '("valid",)'),
 }
 HARNESSES = [
     pytest.param(harness, marks=[pytest.mark.full] * (harness is transmitter_register_file))

@@ -66,10 +66,11 @@ def test_two_profiles_of_one_name_share_a_design_and_give_no_x(tmp_path, store, 
         for n, profile in enumerate((RAPSK256, twin))
     )
     (tmp_path / "top.v").write_text(
+        "`timescale 1ns / 1ps\n"
         "module top; reg clock = 0, running = 0; wire [1:0] ready, valid; wire [15:0] data;\n"
-        f"{instances} initial begin repeat (6) begin #1 clock = 1; #1 clock = 0; running = 1;\n"
-        '$display("%b %b %h", ready, valid, data); end end endmodule\n'
+        f"{instances} initial begin repeat (6) begin #1 clock = 1; #1 clock = 0;\n"
+        '$display("%b %b %h", ready, valid, data); running = 1; end end endmodule\n'
     )
     subprocess.run(["iverilog", language, "cores.v", "top.v"], cwd=tmp_path, check=True)
     printed = subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True)
-    assert printed.splitlines() == ["11 00 0000"] * 6
+    assert printed.splitlines() == ["00 00 0000"] + ["11 00 0000"] * 5

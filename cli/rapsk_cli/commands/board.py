@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rapsk.errors import RapskError
-from rapsk_cli.console import progress
+from rapsk_cli.console import note, progress
 from rapsk_cli.impairments import NO_FLAGS, ChannelFlags, with_impairments
 from rapsk_cli.options import (
     FrameCount,
@@ -24,8 +24,12 @@ _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 100_000, 100
 @with_impairments
 def board(
     port: Annotated[
-        str, Argument(metavar="PORT", help="The board's UART, such as /dev/ttyUSB0 or COM3.")
-    ],
+        str | None,
+        Argument(
+            metavar="[PORT]",
+            help="The board's UART, such as /dev/ttyUSB0 or COM3. Default: found on USB.",
+        ),
+    ] = None,
     profile: Annotated[
         str | None,
         Option(
@@ -73,7 +77,8 @@ def board(
 
         refuse("is more than the board's channel has", kappa=kappa, reference=impairments.reference)
         given = Impairments(**dict(impairments.given))
-        sweep(port, timeout, ModemRun(chosen, mode, given, seed, stop), grid, as_json)
+        modem_run = ModemRun(chosen, mode, given, seed, stop)
+        sweep(port or _found_port(timeout), timeout, modem_run, grid, as_json)
         return
     modem_only(mode=mode)
     if impairments.first:
@@ -85,7 +90,7 @@ def board(
 
     printer = SweepPrinter(run, as_json)
     try:
-        with connect(port, timeout) as connection:
+        with connect(port or _found_port(timeout), timeout) as connection:
             host = Host(connection, run)
             for db in grid:
                 with progress(f"{db:g} dB, frames", frames) as advance:
@@ -98,3 +103,10 @@ def board(
     finally:
         # What was counted before a fault or Ctrl-C is not lost.
         printer.finish()
+
+
+def _found_port(timeout: float) -> str:
+    from rapsk_sim.board.ports import find_port
+
+    note(f"the board is on {(port := find_port(timeout))}")
+    return port

@@ -40,6 +40,9 @@ def verify(
     ] = None,
     jobs: Annotated[int | None, Option(help="Blocks at a time. Default: one a core.")] = None,
     as_json: Json = False,
+    netlist: Annotated[
+        bool, Option("--netlist", help="Synthesise for the ECP5 first, and simulate the cells.")
+    ] = False,
 ) -> None:
     """Simulate the hardware, or your own RTL, against golden vectors."""
     from rapsk.vectors import read_vectors
@@ -56,6 +59,7 @@ def verify(
         waves=_WAVES_FOLDER if waves else None,
         stall_seed=seed,
         watchdog=watchdog,
+        netlist=netlist,
     )
     blocks = set(block or vectors.blocks)
     total = sum(verifier.output_beats(vectors, name) for name in blocks)
@@ -68,6 +72,7 @@ def verify(
             "format_version": verifier.FORMAT_VERSION,
             "profile": vectors.made_for.name,
             "simulator": sim,
+            **({"netlist": True} if netlist else {}),
             "passed": passed,
             "blocks": {name: verdict.to_table() for name, verdict in verdicts.items()},
         }
@@ -75,9 +80,8 @@ def verify(
     else:
         _print_table(verdicts.values(), name_width=max(13, *map(len, verdicts)))
         matched = sum(verdict.passed for verdict in verdicts.values())
-        print(
-            f"{matched} of {len(verdicts)} blocks match {vectors.made_for.name}'s vectors in {sim}"
-        )
+        what, name = "netlists" if netlist else "blocks", vectors.made_for.name
+        print(f"{matched} of {len(verdicts)} {what} match {name}'s vectors in {sim}")
     for verdict in verdicts.values():
         if verdict.failure:
             (note if as_json else print)(f"mismatch: {verdict.failure}")
@@ -88,12 +92,16 @@ def verify(
 
 
 def _print_table(verdicts: Iterable["Verdict"], name_width: int) -> None:
+    from rapsk.blocks import MODEM_TOPS
+
     row = f"{{:<{name_width}}} {{:<8}} {{:>6}} {{:>10}} {{:>9}} {{:>10}} {{:>8}}".format
     print(row("block", "result", "frames", "beats", "in/clock", "out/clock", "latency"))
     for verdict in verdicts:
         figures = ("-", "-", "-")
         if rates := verdict.rates:
             speeds = rates.input_beats_per_clock, rates.output_beats_per_clock
-            figures = (f"{speeds[0]:.3f}", f"{speeds[1]:.3f}", str(rates.latency_clocks))
+            # A modem's tops begin with idle frames, so their first beats say nothing of latency.
+            latency = "-" if verdict.block in MODEM_TOPS else str(rates.latency_clocks)
+            figures = (f"{speeds[0]:.3f}", f"{speeds[1]:.3f}", latency)
         result, beats = ("match", verdict.beats) if verdict.passed else ("MISMATCH", "-")
         print(row(verdict.block, result, verdict.frames, beats, *figures))

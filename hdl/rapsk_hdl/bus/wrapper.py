@@ -10,6 +10,7 @@ from rapsk.blocks.ports import Port
 from rapsk_hdl.bus.axi_lite import AXI_LITE
 
 BUS_PREFIX = "s_axi"
+_HANDSHAKES = ("valid", "ready")
 
 
 def conventional_members(ports: Iterable[Port], bus: bool) -> dict[str, wiring.Member]:
@@ -30,7 +31,8 @@ def conventional_members(ports: Iterable[Port], bus: bool) -> dict[str, wiring.M
 class AxiWrapper(wiring.Component):
     """Gives `core` flat, conventional ports. Each of `ports` is a stream of `core` by that name.
 
-    Members of `core` that are named in `plain` pass through as they are.
+    Members of `core` that are named in `plain` pass through as they are. Every READY and VALID
+    is low while `aresetn` is, clock or no clock: a neighbour that leaves reset first just waits.
 
     Members
     -------
@@ -80,7 +82,10 @@ class AxiWrapper(wiring.Component):
 
     def _connect(self, m: Module, name: str, inner: Value) -> None:
         outer = getattr(self, name)
-        m.d.comb += inner.eq(outer) if self.signature.members[name].flow == In else outer.eq(inner)
+        if self.signature.members[name].flow == In:
+            m.d.comb += inner.eq(outer)
+        else:
+            m.d.comb += outer.eq(inner & self.aresetn if name.endswith(_HANDSHAKES) else inner)
 
 
 def _slots(port: Port, payload: data.View) -> Iterator[tuple[Value, int, int]]:

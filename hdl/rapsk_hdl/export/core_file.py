@@ -20,6 +20,10 @@ filesets:
     file_type: verilogSource-2005
     files:
       - {layout.rtl}
+  waivers:
+    file_type: vlt
+    files:
+      - {layout.waivers}
   bench:
     file_type: verilogSource-2005
     files:
@@ -32,6 +36,14 @@ targets:
   default:
     filesets: [rtl]
     toplevel: {layout.module}
+  lint:
+    description: Verilator's lint with every warning on, less those that are waived with a reason
+    filesets: [waivers, rtl]
+    toplevel: {layout.module}
+    flow: lint
+    flow_options:
+      tool: verilator
+      verilator_options: [-Wall]
   icarus:
     description: Replay the golden vectors in Icarus Verilog
     filesets: [rtl, bench, vectors]

@@ -8,12 +8,15 @@ from rapsk.blocks import TOPS, tops_of
 from rapsk.modem.identity import Blueprint, toml_of
 from rapsk.vectors.modem_sources import seeded
 from rapsk_hdl.export.bench import bench_verilog
+from rapsk_hdl.export.constraints import clock_constraint
 from rapsk_hdl.export.core_file import core_file
 from rapsk_hdl.export.header import c_header
+from rapsk_hdl.export.ipxact import component_xml
 from rapsk_hdl.export.layout import VECTORS, Layout
 from rapsk_hdl.export.page import block_page
 from rapsk_hdl.verilog import block_verilog
 from rapsk_hdl.verilog.notice import licence
+from rapsk_hdl.verilog.waivers import waiver_file
 
 
 def export_blocks(
@@ -40,10 +43,13 @@ def export_blocks(
             texts[layout.bench] = bench_verilog(layout)
             texts[layout.core] = core_file(layout)
             texts[layout.page] = block_page(layout)
+            texts[layout.waivers] = waiver_file(Path(layout.rtl).name)
+            texts[layout.constraints] = clock_constraint(layout)
+            texts[layout.ipxact] = component_xml(layout)
             if layout.registers:
                 texts[layout.header] = c_header(layout)
             advance(1)
         for name, text in texts.items():
-            (staging / name).parent.mkdir(exist_ok=True)
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).write_bytes(text.encode())
     return sorted([*texts, f"{VECTORS}/"])

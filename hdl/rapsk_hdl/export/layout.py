@@ -22,5 +22,8 @@ class Layout:
         self.rtl = f"rtl/{module}.v"
         self.bench = f"sim/{self.bench_module}.v"
         self.header = f"include/{module}.h"
+        self.waivers = f"lint/{module}.vlt"
+        self.constraints = f"constraints/{module}.sdc"
+        self.ipxact = f"ipxact/{module}/component.xml"  # Vivado looks for this name
         self.core = f"{module}.core"
         self.page = f"{module}.md"

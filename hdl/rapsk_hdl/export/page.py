@@ -16,11 +16,14 @@ _PAGE = """\
 # {layout.module}
 
 The rapsk block `{layout.block}`, generated from `profile.toml`. `{layout.rtl}` is all of it.
+`{layout.constraints}` constrains its clock, and
+`{layout.ipxact}` describes it to an IP catalogue.
 
 ## Ports
 
-One clock, `aclk`. `aresetn` is synchronous and active low. Each stream has `_tdata`, `_tvalid` and
-`_tready`. Format `s12.10` is signed, 12 bits in all, 10 of them after the point. Drive each
+One clock, `aclk`. `aresetn` is synchronous and active low, and holds every READY and VALID low.
+Each stream has `_tdata`, `_tvalid` and `_tready`.
+Format `s12.10` is signed, 12 bits in all, 10 of them after the point. Drive each
 stream on its own, and tie the `_tready` of an unused output high. A byte's first bit is bit 7.
 
 {ports}
@@ -32,6 +35,9 @@ It replays the files in `{vectors}/` and ends with PASS or FAIL. Run one of thes
     verilator --binary {verilator_options} -o bench \\
         {layout.rtl} {layout.bench} && obj_dir/bench
     fusesoc --cores-root . run --target icarus {core}
+
+With `--target lint`, FuseSoC runs `verilator --lint-only -Wall`. `{layout.waivers}` says
+why each kind of warning that it turns off is harmless.
 """
 
 _CODES = f"""\

@@ -73,8 +73,10 @@ class OuterDecoder(BlockComponent):
             m.d.sync += [in_parity.eq(~in_parity), whole.eq(in_parity)]
         # The divider is a clock behind, so that its wide enable comes from a flip-flop.
         byte, divides = register(m, received.p.data, name="byte"), delayed_flag(m, taken, 1)
-        m.d.sync += remainder.valid.eq(whole & ~remainder.ready)
-        with m.If(remainder.ready):
+        # The solver lies far away, so its answer passes a flip-flop before it clears the divider.
+        handed_over = delayed_flag(m, remainder.ready, 1)
+        m.d.sync += remainder.valid.eq(whole & ~remainder.ready & ~handed_over)
+        with m.If(handed_over):
             m.d.sync += [whole.eq(0), remainder.payload.eq(0)]
         with m.Elif(divides):
             m.d.sync += remainder.payload.eq(divided(mode.bch_errors, remainder.payload, byte))

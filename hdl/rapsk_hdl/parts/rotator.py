@@ -1,11 +1,14 @@
 """A pipelined barrel rotator."""
 
-from amaranth import Array, Module, Value
+from collections.abc import Sequence
+
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk_hdl.parts.pipeline import register
 
+MAPPED_ALONE = "first_luts"  # synthesis for the ECP5 maps a module of this name by itself
 _BITS_A_STAGE = 2  # of `amount`: each stage is a four-way choice
 
 
@@ -42,7 +45,19 @@ class Rotator(wiring.Component):
                 word.rotate_right((choice << shift) % self._lanes * self._width)
                 for choice in range(1 << len(digit))
             ]
-            word = register(m, Array(choices)[digit], name="rotated")
+            word = register(m, _chosen(m, choices, digit, shift), name="rotated")
             amount = register(m, amount[_BITS_A_STAGE:], name="amount")
         m.d.comb += self.o.eq(word)
         return m
+
+
+def _chosen(m: Module, choices: Sequence[Value], digit: Value, shift: int) -> Value:
+    """One of two or four words. Four take two LUT4s a bit, where synthesis would find three."""
+    lower = Mux(digit[0], choices[1], choices[0])
+    if len(choices) == 2:
+        return lower
+    # For the upper two, the first LUT passes on the bit that chooses between them.
+    first, apart = Signal(len(lower), name="first"), Module()
+    apart.d.comb += first.eq(Mux(digit[1], digit[0].replicate(len(lower)), lower))
+    m.submodules[f"{MAPPED_ALONE}{shift}"] = apart
+    return Mux(digit[1], first & choices[3] | ~first & choices[2], first)

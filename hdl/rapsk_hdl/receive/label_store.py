@@ -65,13 +65,15 @@ class LabelStore(wiring.Component):
             with m.If(request.p.last):
                 m.d.sync += [level.eq(0), self.busy.eq(0)]
 
-        pipe = Pipeline(m, request, serializer.i, latency=3)
+        chunks = bits_stream(lanes).create()
+        forward(m, buffered(m, chunks, "chunks"), serializer.i)
+        pipe = Pipeline(m, request, chunks, latency=3)
         rows = []
         for index in range(profile.label_bits):
             ram = Ram(m, f"level{index}", lanes, SYMBOLS // lanes)
             ram.write(written.value, Cat(label[index] for label in self.labels), self.valid)
             rows.append(pipe.register(ram.read(address, pipe.advance)))
-        m.d.comb += serializer.i.p.data.eq(pipe.register(Array(rows)[pipe.delayed(row, 2)]))
+        m.d.comb += chunks.p.data.eq(pipe.register(Array(rows)[pipe.delayed(row, 2)]))
         return m
 
     def _plan(self, m: Module, level: Value, finished: Value) -> tuple[Value, Value, Value]:

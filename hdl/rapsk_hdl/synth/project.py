@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from rapsk.modem.identity import Blueprint
 from rapsk.modem.impairments import SYMBOL_RATE
 from rapsk_hdl.catalog import build_block
 from rapsk_hdl.modem.transceiver import Transceiver
+from rapsk_hdl.parts.rotator import MAPPED_ALONE
 from rapsk_hdl.synth.boards import find_board
 from rapsk_hdl.synth.ecp5 import Part
 from rapsk_hdl.synth.pll import CLOCK_RANGE_MHZ, Pll
@@ -37,8 +38,19 @@ _BLOCK_MODULE = "top.design.block"
 _IGNORE_COLLISIONS = (
     "setparam -set COLLISION_X_MASK 8'hff t:$memrd_v2 r:CLK_ENABLE=1 %i r:TRANSPARENCY_MASK<1 %i"
 )
+_ECP5_TUNING = (
+    f"setattr -mod -set keep_hierarchy 1 *{MAPPED_ALONE}*",
+    # Left alone, ABC makes every path as deep as the longest carry chain to save LUTs. Handshakes
+    # have long wires as well, and then set the clock. -t keeps each path as shallow as it can be.
+    'scratchpad -set abc9.script "+&scorr; &sweep; &dc2; &dch -f -r; &if {W} -t; &mfs"',
+)
+_ECP5_REJOINING = (
+    f"setattr -mod -unset keep_hierarchy *{MAPPED_ALONE}*",
+    "flatten",
+    "check -assert",
+)
 _SYNTHESIS = {
-    "ecp5": "synth_ecp5 -top top",
+    "ecp5": "synth_ecp5 -top top -nowidelut",
     "xc7": "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf -top top",
 }
 
@@ -127,24 +139,42 @@ def prepare(profile: Blueprint, target: Target) -> Project:
     else:
         files = {"top.il": rtlil.convert(design, name="top")}
 
-    script = ["read_rtlil top.il", _IGNORE_COLLISIONS]
-    if in_harness:
-        # Nothing is optimised across this boundary, so all of the block stays and can be counted.
-        script.append(f"setattr -mod -set keep_hierarchy 1 {_BLOCK_MODULE}")
-    script += [_SYNTHESIS[target.family], "tee -q -o cells.json stat -json"]
+    files["top.il"] = without_brackets(files["top.il"])
+    # Nothing is optimised across a harnessed block's boundary, so all of it stays, and is counted.
+    before = [f"setattr -mod -set keep_hierarchy 1 {_BLOCK_MODULE}"] * in_harness
+    after = ["tee -q -o cells.json stat -json"]
     if target.routed:
-        script.append("write_json netlist.json")
-    files["top.ys"] = "\n".join(script) + "\n"
-    if isinstance(profile, Modem):  # its receiver is known to need this, and takes long to show it
-        files["top.ys"] = without_spare_names(files["top.ys"])
+        after += ["setattr -mod -unset keep_hierarchy", "flatten", "write_json netlist.json"]
+    files["top.ys"] = synthesis_script(profile, target.family, before, after)
     return Project(files, _BLOCK_MODULE if in_harness else "top")
+
+
+def synthesis_script(
+    profile: Blueprint, family: str = "ecp5", before: Sequence[str] = (), after: Sequence[str] = ()
+) -> str:
+    """For Yosys, from module `top` in top.il."""
+    synthesis = [_SYNTHESIS[family]]
+    if family == "ecp5":
+        synthesis = [*_ECP5_TUNING, *synthesis, *_ECP5_REJOINING]
+    steps = ["read_rtlil top.il", _IGNORE_COLLISIONS, *before, *synthesis, *after]
+    script = "".join(f"{step}\n" for step in steps)
+    return without_spare_names(script) if isinstance(profile, Modem) else script
+
+
+def without_brackets(design: str) -> str:
+    """RTLIL with `x(0)` for Amaranth's `x[0]`, the name of an array's first element.
+
+    Mapping to LUTs, Yosys 0.71 takes that name for bit 0 of `x`. It then fails an assertion, or
+    drops the logic behind it with no more than a warning.
+    """
+    brackets = str.maketrans("[]", "()")
+    return re.sub(r"\\[^\s\[]*\[\S*", lambda name: name[0].translate(brackets), design)
 
 
 def without_spare_names(script: str) -> str:
     """The script, made to drop the second names of signals before it maps to ECP5 LUTs.
 
-    With them, Yosys 0.71 fails an assertion of its own on some designs, such as the 90-lane row
-    decoder alone. Otherwise they stay, since critical paths are named after them.
+    A large design is then mapped sooner. Otherwise they stay, since paths are named after them.
     """
     whole = _SYNTHESIS["ecp5"]
     halves = f"{whole} -run :map_luts\nopt_clean -purge\n{whole} -run map_luts:"

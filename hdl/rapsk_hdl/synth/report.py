@@ -29,6 +29,7 @@ class Report:
     fmax_mhz: float | None = None
     timing_met: bool | None = None
     critical_path: CriticalPath | None = None
+    block_ram_limit_mhz: float | None = None
     seed: int | None = None
     cells: dict[str, int]
     source_sha256: str

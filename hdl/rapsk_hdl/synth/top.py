@@ -96,8 +96,10 @@ class BoardTop(Elaboratable):
 
         uart = platform.request("uart", 0, dir="-")
         m.d.comb += [design.rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(design.tx)]
-        for index, (lit, led) in enumerate(zip(design.leds, self._board.leds, strict=False)):
-            resource, number, *colour = led.split(":")
+        levels = dict(zip(self._board.leds, design.leds, strict=False))
+        for name, level in (levels | dict.fromkeys(self._board.held_high, 1)).items():
+            resource, number, *part = name.split(":")
             port = platform.request(resource, int(number), dir="-")
-            m.d.comb += pin(f"led{index}", "o", getattr(port, *colour) if colour else port).eq(lit)
+            port = getattr(port, *part) if part else port
+            m.d.comb += pin(f"{resource}{number}", "o", port).eq(level)
         return m

@@ -32,14 +32,17 @@ def wrapped_block(profile: Blueprint, block: str) -> AxiWrapper:
     )
 
 
-def block_verilog(profile: Blueprint, block: str) -> str:
+def block_verilog(profile: Blueprint, block: str, tidied: bool = True) -> str:
     """The block with conventional ports. The same profile and tools give the same text."""
     name = module_name(profile, block)
-    return notice(profile, name) + to_verilog(wrapped_block(profile, block), name)
+    return notice(profile, name) + to_verilog(wrapped_block(profile, block), name, tidied)
 
 
-def to_verilog(component: wiring.Component, name: str) -> str:
-    """Any component as module `name`, and its parts as modules `name__part`."""
+def to_verilog(component: wiring.Component, name: str, tidied: bool = True) -> str:
+    """Any component as module `name`, and its parts as modules `name__part`.
+
+    If `tidied`, equal parts share one module, and signals that nothing reads are left out.
+    """
     user_cache()  # Amaranth's Yosys compiles itself into it
     text = verilog.convert(component, name, emit_src=False, strip_internal_attrs=True)
-    return portable(text, name)
+    return portable(text, name, tidied)

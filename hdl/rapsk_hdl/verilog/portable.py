@@ -3,23 +3,28 @@
 import itertools
 import re
 
+from rapsk_hdl.verilog.tidy import tidy
+from rapsk_hdl.verilog.waivers import BY_DEFAULT
+
 # Quartus gives up on a loop after 5000 turns.
 _LONGEST_LOOP = 4096
-# Generated code leaves widths and cases to the language's rules.
-_STYLE_WARNINGS = (
-    *("CASEINCOMPLETE", "CASEOVERLAP", "CMPCONST", "TIMESCALEMOD"),
-    *("UNOPTFLAT", "UNSIGNED", "WIDTH"),
-)
 
 
-def portable(text: str, top: str) -> str:
-    """`text` holds module `top` and those below it."""
+def portable(text: str, top: str, tidied: bool = True) -> str:
+    """`text` holds module `top` and those below it.
+
+    Unless it is `tidied`, every instance has a module of its own, as Yosys wrote it.
+    """
     text = text[text.index("\nmodule ") + 1 :]  # the banner has paths from Yosys's own build
     text = re.sub(r"  wire (signed )?\[-1:0\] .*\n", "", text)  # of no bits, and so never used
     text = _with_plain_module_names(text, top)
     text = _with_defined_read_ports(_with_waking_processes(_with_clearing_loops(text)))
-    silenced = "".join(f"/* verilator lint_off {warning} */\n" for warning in _STYLE_WARNINGS)
-    return f"/* verilator lint_save */\n{silenced}\n{text}\n/* verilator lint_restore */\n"
+    text = tidy(text) if tidied else text
+    silenced = "".join(f"/* verilator lint_off {warning} */\n" for warning in BY_DEFAULT)
+    return (
+        f"`timescale 1ns / 1ps\n/* verilator lint_save */\n{silenced}\n"
+        f"{text}\n/* verilator lint_restore */\n"
+    )
 
 
 def _with_plain_module_names(text: str, top: str) -> str:

@@ -31,10 +31,12 @@ class Point:
 
 def line_coverage(vectors: VectorSet, block: str) -> list[Point]:
     """Every point of the block, with the blocks within it. The block must pass."""
-    verilog = generated_verilog(vectors.made_for, block).read_text(encoding="utf-8")
+    source = generated_verilog(vectors.made_for, block, form="unshared")
+    verilog = source.read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory(prefix="rapsk-coverage-") as folder:
         counts = Path(folder) / "coverage.dat"
         options = Options(
+            rtl=[source],
             build_arguments=["--coverage-line"],
             run_arguments=[f"+verilator+coverage+file+{counts}"],
         )

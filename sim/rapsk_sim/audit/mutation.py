@@ -30,7 +30,7 @@ class Mutants:
 
 def make_mutants(profile: Blueprint, block: str, per_kind: int, seed: int) -> Mutants:
     """Faults go in the block's own logic. A block within it gets its own, and its own vectors."""
-    source = generated_verilog(profile, block)
+    source = generated_verilog(profile, block, form="unshared")  # so a fault is in one lane alone
     top, verilog = source.stem, source.read_text(encoding="utf-8")
     core = Fragment.get(build_block(profile, block), platform=None)
     nested = tuple(_nested_blocks(core, f"{top}__core__"))
@@ -46,7 +46,7 @@ def run_mutants(vectors: VectorSet, mutants: Mutants) -> Iterator[tuple[Fault, M
         source.write_text(mutants.verilog, encoding="utf-8")
 
         def run(*plusargs: str) -> Verdict:
-            options = Options(rtl=[source], run_arguments=plusargs)
+            options = Options(rtl=[source], run_arguments=plusargs, quiet_in_reset=True)
             return verify(vectors, [mutants.block], options)[mutants.block]
 
         if failure := run().failure:

@@ -34,13 +34,15 @@ _MOST_EDGES = 5 * ldpc.LENGTH  # no code has more
 _LEAST_RATE_FRAMES = 3
 # Frames behind the measured ones, which keep the pipeline full until the reset.
 _TRAILING_FRAMES = 3
+_BEATS_LEFT = 3
 
 
 class Bench:
     """Holds `dut` against one block's vectors. It starts the clock; a mismatch is raised.
 
     `watchdog` is the most clocks in a row with no beat on any port. If `strict`, no output may be
-    X after reset, even while it is not valid.
+    X after reset, even while it is not valid. If `quiet_in_reset`, every READY and VALID must be
+    low in each clock of a reset.
     """
 
     def __init__(
@@ -51,8 +53,10 @@ class Bench:
         *,
         watchdog: int | None = None,
         strict: bool = False,
+        quiet_in_reset: bool = False,
     ) -> None:
         self._dut, self._vectors, self._block, self._strict = dut, vectors, block, strict
+        self._quiet_in_reset = quiet_in_reset
         self._ports, self.frames = vectors.ports(block), vectors.frames(block)
         self._clock, self._reset = signal(dut, "aclk"), signal(dut, "aresetn")
         self._reset.value = 0
@@ -68,14 +72,32 @@ class Bench:
 
     async def reset(self, clocks: int = RESET_CLOCKS) -> None:
         """Also withdraws any beat that an earlier run left on offer."""
-        for name in self._streams():
-            self._driver(name, [], None)
+        drivers = [self._driver(name, [], None) for name in self._streams()]
+        handshakes = [d.tready if isinstance(d, Source) else d.tvalid for d in drivers]
+        on_bus = self.registers.outputs if self.registers else ()
+        handshakes += [handle for handle in on_bus if handle._name.endswith(("valid", "ready"))]
         self._reset.value = 0
-        await ClockCycles(self._clock, clocks)
+        for _ in range(clocks):
+            await ClockCycles(self._clock, 1)
+            for handle in handshakes if self._quiet_in_reset else ():
+                if str(handle.value) != "0":
+                    board = Scoreboard(self._vectors, self._block, "o", self.frames[:1])
+                    raise board.mismatch(f"{handle._name} in reset", 0, str(handle.value))
         self._reset.value = 1
         self._done: list[Frame] = []
         if self.registers:
             self.registers.forget()
+
+    async def reset_near_an_end(self) -> None:
+        """Leaves the last beats of the shortest frame in the block, and resets it.
+
+        A TLAST that is left in some pipeline then shows on the next frame's first beats.
+        """
+        frames = [frame for frame in self.frames if len(frame.lines["o"]) > _BEATS_LEFT]
+        if frames and not (self._remembers or self._top):
+            frame = min(frames, key=lambda each: len(each.lines["i"]) + len(each.lines["o"]))
+            await self.play([frame], stop_at=len(frame.lines["o"]) - _BEATS_LEFT)
+            await self.reset()
 
     def rate_frames(self) -> list[Frame]:
         """The channel frames, repeated if they are too few to show a sustained rate.

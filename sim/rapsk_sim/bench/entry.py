@@ -20,12 +20,14 @@ async def vectors_match(dut: Any) -> None:
     findings: dict[str, Any] = {}
     try:
         vectors = read_vectors(job["vectors"], check_files=False)
-        bench = Bench(dut, vectors, job["block"], watchdog=job["watchdog"], strict=job["strict"])
+        rules = {key: job[key] for key in ("watchdog", "strict", "quiet_in_reset")}
+        bench = Bench(dut, vectors, job["block"], **rules)
         bench.on_progress = lambda _: print(PROGRESS_MARK, 0)
         await bench.reset()
         if rates := await bench.measure():
             findings["rates"] = dataclasses.asdict(rates)
             await bench.reset()
+            await bench.reset_near_an_end()
         bench.on_progress = lambda beats: print(PROGRESS_MARK, beats)
         traffic = await bench.play(stall_seed=job["stall_seed"])
         outputs = (driver.board for driver in traffic.drivers.values())

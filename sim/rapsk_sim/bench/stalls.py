@@ -10,7 +10,7 @@ _CONTROL_SPELLS = ((0.0, 200), (0.5, 100), (1.0, 200))
 
 # Chance seldom puts a stall at a frame's edge. These beats wait, in frames 0, 1, 2, 3, 4 (as 0) …
 _INPUT_EDGES = ((), (1, 2, -1), (), (0, 1, -2))
-_OUTPUT_EDGES = ((), (), (0, 1, -1), (-1,))
+_OUTPUT_EDGES = ((0,), (), (0, 1, -1), (-1,))
 _EDGE_CLOCKS = 8
 _DRAINING_BEATS = 8
 # How far through the frames each port has its one long jam.

@@ -19,7 +19,7 @@ from rapsk_hdl.parts.buffers import buffered
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.memories import look_up
 from rapsk_hdl.parts.mode_queue import ModeQueue, ModeReader, PerFrame, by_mode_and_index
-from rapsk_hdl.parts.pipeline import Pipeline, register
+from rapsk_hdl.parts.pipeline import Pipeline, delayed_flag, register
 from rapsk_hdl.parts.streams import forward, shape_of
 
 # A symbol lasts two clocks, so the LDPC encoder may pause. It is then a quarter as wide.
@@ -59,7 +59,7 @@ class Encoder(wiring.Component):
             m.submodules.outer = outer = OuterEncoder(largest_mode(modem), queue)
             forward(m, information, outer.i)
             information = outer.o
-        forward(m, information, encoder.i)
+        forward(m, buffered(m, information, "information"), encoder.i)
         forward(m, buffered(m, encoder.o, "rows"), store.i)
         m.d.comb += self.stored.eq(store.stored)
         self._choose_codes(m, encoder.settings)
@@ -76,7 +76,7 @@ class Encoder(wiring.Component):
         )
         # The encoder asks again only after a whole row, long after this has settled.
         m.d.comb += [
-            settings.valid.eq(reader.present),
+            settings.valid.eq(delayed_flag(m, reader.present, 1)),
             settings.p.code.eq(register(m, by_mode_and_index(m, reader.mode, row.value, codes))),
         ]
 

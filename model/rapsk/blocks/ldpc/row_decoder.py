@@ -58,6 +58,9 @@ def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
     for name, place in (("first", code.k), ("last", code.n - 1)):
         flipped = np.where(np.arange(code.n) == place, -clean, clean)
         yield rows.case(f"{name} parity bit wrong", code, flipped, BRIEF_LIMIT)
+    # A codeword stops at the earliest layer, whatever the row before it has left in the pipeline.
+    for code in profile.held_codes:
+        yield rows.case("a codeword after another", code, rows.signs(code) * form.max, BRIEF_LIMIT)
 
 
 def _corners(beats: Beats) -> Corners:
