@@ -9,7 +9,7 @@ JOBS    ?= auto
 BIN := $(VENV)/bin
 ENV := $(VENV)/.installed
 
-.PHONY: demo test test-full lint bitstream mutate coverage datasheet figures env
+.PHONY: demo test test-full test-lowest lint bitstream mutate coverage datasheet figures env
 
 demo: $(ENV)
 	$(BIN)/rapsk vectors "$(PROFILE)" --payload "$(PAYLOAD)" -o build/demo
@@ -23,6 +23,13 @@ test: $(ENV)
 
 test-full: $(ENV)
 	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "full or not full"
+
+# The suite on the lowest versions that pyproject.toml allows, which include numpy 1.26.
+test-lowest: $(ENV)
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python build/lowest
+	$(BIN)/uv pip compile --quiet pyproject.toml --python $(BIN)/python --extra all --resolution lowest-direct > build/lowest/versions.txt
+	$(BIN)/uv pip install --quiet --python build/lowest/bin/python --constraint build/lowest/versions.txt --editable ".[dev]"
+	build/lowest/bin/pytest -n $(JOBS) --dist worksteal
 
 lint: $(ENV)
 	$(BIN)/ruff check .

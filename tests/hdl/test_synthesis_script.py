@@ -21,7 +21,7 @@ def synthesize(folder, design):
     (folder / "top.il").write_text(design)
     script = without_spare_names(synthesis_script(PROFILES["rapsk64"], after=after))
     (folder / "top.ys").write_text(script)
-    run_tool("yosys", ["-q", "top.ys"], folder, no_progress)
+    run_tool("yosys", ["-q", "-l", "yosys.log", "top.ys"], folder, no_progress)
     return json.loads((folder / "netlist.json").read_text())["modules"]["top"]
 
 

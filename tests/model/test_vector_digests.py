@@ -1,10 +1,12 @@
 """Digests that pin the golden vectors, so that one changed bit fails.
 
-After a change that is meant to alter them, run this file: it rewrites vector_digests.json.
+After a change that is meant to alter them, run this file: it rewrites vector_digests.json, or
+writes the file that it is given.
 """
 
 import hashlib
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -35,4 +37,4 @@ def test_the_vectors_have_not_changed(tmp_path, name):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         pins = {name: digests(Path(scratch) / name, name) for name in PROFILES}
-    PINNED.write_text(json.dumps(pins, indent=2) + "\n")
+    (Path(sys.argv[1]) if sys.argv[1:] else PINNED).write_text(json.dumps(pins, indent=2) + "\n")
