@@ -24,9 +24,9 @@ from rapsk_sim.verify import verify
 
 PROFILE = PROFILES[DEFAULT_PROFILE]
 EXTENDED = PROFILES[f"{DEFAULT_PROFILE}x"]  # for the blocks that PROFILE lacks
-BLOCK_CLOCK_MHZ = 100
+PART, BLOCK_CLOCK_MHZ = "LFE5U-85F-8", 100  # ordinary: a 5G part's timing flatters block RAM
 FEWER_LANES = 45
-MODEM, MODEM_PART = load_modem("backhaul"), "LFE5U-85F-8"
+MODEM = load_modem("backhaul")
 SMALL_PART_LANES = 36  # with which the receiver fits an ECP5-45F
 TOP_FRAMES, BLOCK_FRAMES = 8, 3
 # No level of PROFILE converges here. Much lower, LLRs round to 0, which is a codeword.
@@ -34,7 +34,7 @@ HOPELESS_SNR_DB = 23
 
 
 def _alone(block: str, **options: Any) -> Target:
-    return Target(block=block, clock_mhz=BLOCK_CLOCK_MHZ, **options)
+    return Target(block=block, part=PART, clock_mhz=BLOCK_CLOCK_MHZ, **options)
 
 
 @dataclass(frozen=True)
@@ -120,12 +120,12 @@ def all_jobs() -> dict[str, Build | Simulation]:
         if profile != PROFILE:
             jobs[f"profile/{name}"] = Build(profile, _alone("receiver", route=False))
     for top in TOPS:
-        jobs[f"xc7/{top}"] = Build(PROFILE, _alone(top, family="xc7"))
+        jobs[f"xc7/{top}"] = Build(PROFILE, Target(block=top, family="xc7"))
     for board in BOARDS:
         jobs[f"board/{board}"] = Build(PROFILE, Target(board))
     jobs["small/receiver"] = Build(small, _alone("receiver", route=False))
     jobs["small/rate"] = Simulation(small, "receiver", BLOCK_FRAMES)
     for block in (*MODEM_BLOCKS, BOTH_TOPS):
-        jobs[f"modem/{block}"] = Build(MODEM, Target(block=block, part=MODEM_PART))
+        jobs[f"modem/{block}"] = Build(MODEM, Target(block=block, part=PART))
     jobs["modem/link_tester"] = Build(MODEM, Target())
     return jobs

@@ -10,21 +10,21 @@ from rapsk.blocks import ALL_BLOCKS, MODEM_BLOCKS, TOPS
 from rapsk.profile import SYMBOLS
 from rapsk.profile.builtin import PROFILES
 from rapsk_hdl.synth.boards import BOARDS
-from rapsk_hdl.synth.ecp5 import CAPACITIES
-from rapsk_hdl.synth.project import BOTH_TOPS, EMULATOR, Target
+from rapsk_hdl.synth.ecp5 import CAPACITIES, Part
+from rapsk_hdl.synth.project import BOTH_TOPS, EMULATOR
 from rapsk_hdl.tester.channel_emulator import ChannelEmulator
 
 Results = Mapping[str, Mapping[str, Any]]
 
 _MISSING = "not measured"
-_STALE = " †"
+_STALE, _5G = " †", " ‡"
 _SIZES = ("LUT4", "Flip-flops", "Block RAMs", "Multipliers")
 _RATES = ("Beats in a clock", "Beats out a clock", "Latency, clocks")
 _BITS_A_SYMBOL = 8 * PROFILE.payload_bytes / SYMBOLS
 
 
 def render(results: Results) -> str:
-    board = BOARDS[Target().board]
+    capacity = Part.named(jobs.PART).capacity
     tools: Mapping[str, str] = next(
         (result["tools"] for result in results.values() if "tools" in result), {}
     )
@@ -34,9 +34,10 @@ def render(results: Results) -> str:
 
 `make datasheet` writes this page. Sizes and clock rates are the tools' figures, and throughput and
 latency come from simulation: nothing here was measured on a device. Unless a table says otherwise,
-the profile is `{PROFILE.name}` and the part is the ECPIX-5's {board.part}, which has
-{board.capacity.luts} LUT4s, {board.capacity.brams} block RAMs of 18 kbit and \
-{board.capacity.dsps} multipliers of 18 × 18 bits.
+the profile is `{PROFILE.name}` and the part is an {jobs.PART}, which has {capacity.luts} LUT4s,
+{capacity.brams} block RAMs of 18 kbit and {capacity.dsps} multipliers of 18 × 18 bits. \
+It is an ordinary part of speed grade 8,
+since [the 5G parts' timing is too kind](board.md#which-clock-rates-to-trust).
 Each Fmax is from one placement, with seed 1.
 [Boards](board.md#the-report) says how cells are counted.
 
@@ -80,9 +81,8 @@ loading and unloading each row.
 
 ## The modem
 
-The blocks of `{jobs.MODEM.name}`, each alone on an {jobs.MODEM_PART}, which is an ordinary part
-of speed grade 8. `{BOTH_TOPS}` is both tops together, and the [link tester](modem-board.md) is on
-the ECPIX-5's part.
+The blocks of `{jobs.MODEM.name}`, each alone. `{BOTH_TOPS}` is both tops together, and the
+[link tester](modem-board.md) is on the ECPIX-5's 5G part.
 
 {_modem(results)}
 
@@ -101,6 +101,8 @@ counters.
 """
     if _STALE in page:
         page += f"\n{_STALE.strip()} Measured on a netlist that has changed since.\n"
+    if _5G in page:
+        page += f"\n{_5G.strip()} With the clock rate of a 5G part. An ordinary part is slower.\n"
     return page
 
 
@@ -236,7 +238,9 @@ def _rates(rate: Mapping[str, Any] | None) -> list[str]:
 
 
 def _mark(*results: Mapping[str, Any] | None) -> str:
-    return _STALE if any(result and result["stale"] for result in results) else ""
+    known = [result for result in results if result]
+    on_5g = any(each.get("fmax_mhz") and "5G" in each["part"] for each in known)
+    return _STALE * any(each["stale"] for each in known) + _5G * on_5g
 
 
 def _table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

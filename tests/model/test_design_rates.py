@@ -36,7 +36,7 @@ def errors(profile, snr_db, frames):
         kernels.receive(profile, from_complex(channel(sent), profile.iq), settings)[0]
         for _ in range(frames // 10)
     )
-    return np.concatenate([np.bitwise_count(got ^ payload).sum(axis=1) for got in received])
+    return np.concatenate([np.unpackbits(got ^ payload, 1).sum(axis=1) for got in received])
 
 
 def test_the_default_profile_is_what_design_gives():

@@ -135,6 +135,7 @@ DATA_FRAMES = {
     "no index": pandas.DataFrame(PAIRS).to_csv(index=False),
     "tabs": pandas.DataFrame(PAIRS).to_csv(sep="\t"),
     "decimal commas": pandas.DataFrame(PAIRS).to_csv(sep=";", decimal=","),
+    "through a spreadsheet": pandas.DataFrame(PAIRS, columns=[0.0, 1.0]).to_csv(),
     "a named index": pandas.DataFrame(PAIRS).to_csv(index_label="n"),
     "saved twice": pandas.DataFrame(PAIRS).reset_index(names="Unnamed: 0").to_csv(),
     "times": pandas.DataFrame(PAIRS, TIMES).to_csv(),

@@ -93,9 +93,9 @@ def test_iq_corrector():
         """Against the same signal, received with no imbalance."""
         clean = Impairments.reference(3, notch_at=0.4, iq_gain_db=0, iq_phase_deg=0)
         truth = late(signal(link(given=clean)[1].levelled))
-        wanted, image = np.linalg.lstsq(np.column_stack([truth, truth.conj()]), late(signal(rows)))[
-            0
-        ]
+        wanted, image = np.linalg.lstsq(
+            np.column_stack([truth, truth.conj()]), late(signal(rows)), rcond=None
+        )[0]
         return db(image / wanted)
 
     _, stages = link()
@@ -158,7 +158,7 @@ def test_synchronizer_against_least_squares_that_knows_the_data_and_the_channel(
     x = fftconvolve(x, pulse.root_raised_cosine(0.15, 200), "same")
     symbols = (numbers[:, None] * air.FRAME_SYMBOLS + np.arange(air.FRAME_SYMBOLS))[:, data].ravel()
     inputs = x[2 * symbols[:, None] + round(2 * given.delay) + pulse.DELAY + np.arange(-12, 13)]
-    best = inputs @ np.linalg.lstsq(inputs, wanted)[0]
+    best = inputs @ np.linalg.lstsq(inputs, wanted, rcond=None)[0]
     best *= np.vdot(wanted, wanted) / np.vdot(wanted, best)
     assert 0 < db(got[:, data].ravel() - wanted) - db(best - wanted) < 0.2
 

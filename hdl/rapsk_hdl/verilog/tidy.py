@@ -10,6 +10,7 @@ _WIRE = re.compile(rf"  wire {_RANGE}({NAME});")
 _INPUT = re.compile(rf"  input {_RANGE}({NAME});")
 _ASSIGNED = re.compile(rf"  assign ({NAME})(?: ?\[[\d:]+\])? = .*;")
 _INITIALISED = re.compile(rf"(?m)^(  reg {_RANGE}({NAME})) += (.*);$")
+_NUMBERED = re.compile(r"\\\$auto\$\S+ |(?P<label>initial begin : clear\$)\d+")
 _CASE = re.compile(r"(?m)^( +)casez .*\n(?:\1 .*\n)*?(?=\1endcase)")
 
 
@@ -21,7 +22,7 @@ def tidy(text: str) -> str:
         body = _without_unread_wires(_with_tidy_instances(modules, modules[name], unused_inputs))
         if name != top:
             body, unused_inputs[name] = _without_unread_inputs(body)
-        modules[name] = _with_default_cases(_with_initial_statements(body))
+        modules[name] = _with_default_cases(_with_initial_statements(_with_own_numbers(body)))
     return join_modules(shared(modules))
 
 
@@ -70,6 +71,17 @@ def _without_unread_inputs(body: str) -> tuple[str, set[str]]:
 
     ports = ", ".join(name for name in re.findall(NAME, header) if name not in gone)
     return f"({ports});\n" + "\n".join(filter(stays, rest.split("\n"))), gone
+
+
+def _with_own_numbers(body: str) -> str:
+    """Some names are numbered through the whole design, which would make equal modules differ."""
+    numbers: dict[str, int] = {}
+
+    def renumbered(found: re.Match[str]) -> str:
+        number = numbers.setdefault(found[0], len(numbers))
+        return f"{found['label']}{number}" if found["label"] else f"\\$auto${number} "
+
+    return _NUMBERED.sub(renumbered, body)
 
 
 def _with_initial_statements(body: str) -> str:

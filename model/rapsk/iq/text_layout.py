@@ -165,7 +165,8 @@ def _headers_beside_an_index(
 ) -> Iterator[int]:
     """Such as `,0,1`. With no index below it, that would be a sample whose first value is lost."""
     for place, line in enumerate(lines[:_FEWEST_TO_TELL_A_COUNTER]):
-        if numbers_columns(notation.cells(line)):
+        # A spreadsheet may have written the header anew, as `,0.0,1.0`.
+        if numbers_columns(notation.cells(line)) or rows[place] == [None, 0, 1]:
             index = [row[0] for row in rows[place + 1 :] if row]
             known = [value for value in index if value is not None]
             if not known or _counts_up(known) or known == list(range(len(known))):

@@ -42,7 +42,7 @@ def pulse_taps(roll_off: float) -> Ints:
     half = ideal
     for _ in range(_STEPS):
         slopes = [(errors(half + unit) - errors(half - unit)) / 2 for unit in np.eye(len(half))]
-        half = half - np.linalg.lstsq(np.transpose(slopes), errors(half))[0] / 2
+        half = half - np.linalg.lstsq(np.transpose(slopes), errors(half), rcond=None)[0] / 2
     return TAP.quantize(_mirrored(half))
 
 

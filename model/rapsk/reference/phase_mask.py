@@ -71,7 +71,9 @@ class PhaseMask:
         """Of the phase, in rad²."""
         highest = self.symbol_rate / 2
         offsets = np.append(0, np.geomspace(min(self.points[0][0], highest), highest, 20_000))
-        return 2 * float(np.trapezoid(self.density(offsets), offsets))
+        density = self.density(offsets)
+        # Both sidebands, by the trapezoid rule, which numpy 1 and 2 name differently.
+        return float(np.sum(np.diff(offsets) * (density[1:] + density[:-1])))
 
     @property
     def kappa(self) -> float:

@@ -26,6 +26,7 @@ from rapsk_sim.link.points import EB_N0, ES_N0, Outcomes
 from rapsk_sim.link.source import Source
 
 _CHANNEL_KEYS = ("profile", "kappa", "mask")
+_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # numpy 1 cannot count them
 
 
 def level_errors(mode: Mode, sent: Bytes, received: Bytes) -> Ints:
@@ -34,7 +35,7 @@ def level_errors(mode: Mode, sent: Bytes, received: Bytes) -> Ints:
     if not wrong.any():
         return np.zeros((len(sent), mode.label_bits), np.int64)
     starts = [level.start // 8 for level in mode.levels]
-    return np.add.reduceat(np.bitwise_count(wrong), starts, axis=1, dtype=np.int64)
+    return np.add.reduceat(_ONES[wrong], starts, axis=1, dtype=np.int64)
 
 
 class Experiment(ABC):
@@ -202,7 +203,7 @@ class Uncoded(_OverChannel):
             wrong = labels ^ uncoded.slice_rapsk(constellation, samples)
         second_axis = 1 << (bits // 2 if self.qam else self.profile.ring_bits)
         gray = wrong ^ ((wrong & ~second_axis) >> 1)
-        errors = np.bitwise_count(gray).sum(axis=1, keepdims=True, dtype=np.int64)
+        errors = _ONES[gray.view(np.uint8)].sum(axis=1, keepdims=True, dtype=np.int64)
         return Outcomes(bits * SYMBOLS, errors, symbol_errors=np.count_nonzero(wrong, axis=1))
 
 
