@@ -108,6 +108,7 @@ def test_refusals(read, content, message):
 @pytest.mark.parametrize(("format", "scale"), [(None, 1), ("wav16", 2**14)])
 def test_what_is_written_reads_back_elsewhere(tmp_path, monkeypatch, read, format, scale, long):
     if long:
+        pytest.importorskip("scipy", "1.14", "an earlier scipy reads no RF64")
         monkeypatch.setattr(wav, "_LONGEST_RIFF", 1000)
     with iq_writer(tmp_path / "x.wav", format) as writer:
         writer.write(SAMPLES / 64)

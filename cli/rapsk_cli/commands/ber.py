@@ -27,10 +27,12 @@ if TYPE_CHECKING:
 
 _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 10_000, 100
 _ABOVE_THRESHOLD_DB = 1.0
+_CODED_QAM = "--qam --ldpc"
 
 # An option, and those that would have no effect beside it.
 _CLASHES = {
-    "--ldpc": ("--snr", "--kappa", "--phase-mask", "--llr", "--uncoded", "--qam"),
+    "--ldpc": ("--snr", "--kappa", "--phase-mask", "--llr", "--uncoded"),
+    _CODED_QAM: ("--uncoded", "--ebn0"),
     "--uncoded": ("--float", "--llr"),
     "--qam": ("--float", "--llr"),
     "--kappa": ("--phase-mask",),
@@ -56,16 +58,21 @@ def ber(
         bool, Option("--float", help="The floating-point reference, not the bit-true model.")
     ] = False,
     llr: Annotated[
-        str | None, Option(metavar="paper|clamped|exact", help="The reference's LLR; sets --float.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The reference's LLR: paper, clamped or exact; sets --float. "
+            "For coded QAM: exact, which knows of the phase noise, or gaussian.",
+        ),
     ] = None,
     uncoded: Annotated[
         bool, Option("--uncoded", help="Symbol errors of the constellation, with no codes.")
     ] = False,
     qam: Annotated[
-        bool, Option("--qam", help="Symbol errors of square QAM of the same size.")
+        bool, Option("--qam", help="Square QAM of the same size: uncoded, or with --ldpc.")
     ] = False,
     ldpc: Annotated[
-        str | None, Option(metavar="RATE", help="One LDPC code alone, on BPSK, at --ebn0.")
+        str | None, Option(metavar="RATE", help="One LDPC code, on --qam, or on BPSK at --ebn0.")
     ] = None,
     ebn0: Annotated[str | None, Option(metavar=GRID, help="Eb/N0 in dB, for --ldpc.")] = None,
     frames: FrameCount = None,
@@ -104,23 +111,25 @@ def ber(
     from rapsk.reference.phase_mask import load_mask
     from rapsk_cli.sweeps import SweepPrinter
     from rapsk_sim.link import experiments
+    from rapsk_sim.link.coded_qam import CodedQam
     from rapsk_sim.link.grid import parse_grid
     from rapsk_sim.link.modem import ModemLink
     from rapsk_sim.link.reports import Reports
     from rapsk_sim.link.results import Plan, Stop
     from rapsk_sim.link.sweep import open_sweep
 
+    coded_qam = qam and ldpc is not None
     _refuse_clashes(
-        {"--snr": snr, "--kappa": kappa, "--phase-mask": phase_mask, "--llr": llr, "--ldpc": ldpc}
-        | {"--float": floating, "--uncoded": uncoded, "--qam": qam}
-        | {"--jobs": jobs, "--scheduler": scheduler}
+        {"--snr": snr, "--kappa": kappa, "--phase-mask": phase_mask, "--llr": llr, "--ebn0": ebn0}
+        | {"--float": floating, "--uncoded": uncoded, "--jobs": jobs, "--scheduler": scheduler}
+        | ({_CODED_QAM: True} if coded_qam else {"--qam": qam, "--ldpc": ldpc})
     )
-    if (ldpc is None) != (ebn0 is None):
+    if (ldpc is None) != (ebn0 is None) and not coded_qam:
         raise RapskError("--ldpc and --ebn0 go together; a profile's link takes --snr")
     name = DEFAULT_PROFILE if profile is None else profile
     loaded, mask = load_modem_or_profile(name), load_mask(phase_mask) if phase_mask else None
     if isinstance(loaded, Modem):
-        if mode is None and ldpc is None:
+        if mode is None and ebn0 is None:
             raise RapskError(f"give --mode: {', '.join(each.name for each in loaded.modes)}")
         chosen = loaded.profile(0 if mode is None else loaded.mode_index(mode))
         chosen = replace(chosen, snr_db=round(chosen.snr_db + _ABOVE_THRESHOLD_DB, 2))
@@ -135,6 +144,9 @@ def ber(
         experiment = ModemLink(loaded, chosen.name, *path, kappa=kappa, mask=mask)
     elif impairments.first:
         raise RapskError(f"{impairments.first} needs a whole modem, such as backhaul, not a core")
+    elif ldpc is not None and qam:
+        demapper = "exact" if llr is None else llr.lower()
+        experiment = CodedQam(chosen, ldpc, llr=demapper, floating=floating, kappa=kappa, mask=mask)
     elif ldpc is not None:
         experiment = experiments.LdpcAlone(ldpc, floating, chosen.decoder)
     elif uncoded or qam:

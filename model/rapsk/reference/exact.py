@@ -34,6 +34,19 @@ def exact_llrs(
     return llrs.reshape(samples.shape)
 
 
+def bitwise_llrs(points: Complexes, samples: Complexes, snr_db: float, kappa: float) -> Floats:
+    """ln P(0)/P(1) of every label bit, with none known, on a new last axis. They end near ±20."""
+    bits, samples = _label_bits(points), np.asarray(complex_samples(samples), complex)
+    if not np.isfinite(samples).all():
+        raise RapskError("samples must be finite")
+    labels = np.argsort(np.abs(points), kind="stable")
+    ordered = np.asarray(points, complex)[labels]
+    precision, kappa = 1 / noise_variance(snr_db), require_number("kappa", kappa, 1, math.inf)
+    parts = ordered.real.copy(), ordered.imag.copy(), np.abs(ordered)
+    llrs = _bitwise_llrs(*parts, labels, bits, samples.ravel(), precision, kappa)
+    return llrs.reshape(*samples.shape, bits)
+
+
 def achievable_rate(
     points: Complexes, snr_db: float, kappa: float, symbols: int = 100_000, seed: int = 0
 ) -> float:
@@ -61,20 +74,75 @@ def _label_bits(points: Complexes) -> int:
 def _llrs(
     real: Floats, imag: Floats, samples: Complexes, known: Ints, precision: float, kappa: float
 ) -> Floats:
-    count, spread = real.shape[1], 1 / kappa
+    count = real.shape[1]
     exponents, lengths, llrs = np.empty(count), np.empty(count), np.empty(len(samples))
     for index in range(len(samples)):
-        y, xs, ys = samples[index] * precision, real[known[index]], imag[known[index]]
-        for point in range(count):
-            # With w = y·x*/σ², this is |κ + w| − κ in a form that holds up to κ = ∞.
-            along = y.real * xs[point] + y.imag * ys[point]
-            across = y.imag * xs[point] - y.real * ys[point]
-            lengths[point] = math.sqrt((1 + spread * along) ** 2 + (spread * across) ** 2)
-            excess = (2 * along + spread * (along**2 + across**2)) / (lengths[point] + 1)
-            exponents[point] = excess - (xs[point] ** 2 + ys[point] ** 2) * precision / 2
+        xs, ys = real[known[index]], imag[known[index]]
+        _weigh(xs, ys, samples[index], precision, kappa, exponents, lengths)
         zero = _log_sum(exponents, lengths, 0, count // 2, kappa)
         llrs[index] = zero - _log_sum(exponents, lengths, count // 2, count, kappa)
     return llrs
+
+
+@cached_jit(error_model="numpy")
+def _bitwise_llrs(
+    real: Floats,
+    imag: Floats,
+    radii: Floats,
+    labels: Ints,
+    bits: int,
+    samples: Complexes,
+    precision: float,
+    kappa: float,
+) -> Floats:
+    """The points are in order of radius, since only those near a sample's radius can matter."""
+    exponents, lengths = np.empty(len(radii)), np.empty(len(radii))
+    llrs, sums = np.empty((len(samples), bits)), np.empty((bits, 2))
+    for index in range(len(samples)):
+        radius = abs(samples[index])
+        # No exponent exceeds this, less the squared difference of the radii over 2σ².
+        ceiling, depth = radius**2 * precision / 2, _NEGLIGIBLE + 4
+        while True:
+            reach = math.sqrt(2 * depth / precision)
+            first = np.searchsorted(radii, radius - reach)
+            last = np.searchsorted(radii, radius + reach)
+            xs, ys = real[first:last], imag[first:last]
+            _weigh(xs, ys, samples[index], precision, kappa, exponents, lengths)
+            greatest = exponents[: last - first].max() if last > first else -math.inf
+            if greatest - _NEGLIGIBLE >= ceiling - depth or last - first == len(radii):
+                break
+            depth *= 2
+        sums[:] = math.exp(-_NEGLIGIBLE)
+        for point in range(last - first):
+            if exponents[point] > greatest - _NEGLIGIBLE:
+                weight = math.exp(exponents[point] - greatest)
+                weight *= _bessel_factor(lengths[point], kappa)
+                for bit in range(bits):
+                    sums[bit, labels[first + point] >> bit & 1] += weight
+        for bit in range(bits):
+            llrs[index, bit] = math.log(sums[bit, 0] / sums[bit, 1])
+    return llrs
+
+
+@cached_jit(error_model="numpy")
+def _weigh(
+    xs: Floats,
+    ys: Floats,
+    sample: complex,
+    precision: float,
+    kappa: float,
+    exponents: Floats,
+    lengths: Floats,
+) -> None:
+    """Each point's likelihood is exp(exponent) times `_bessel_factor` of its length."""
+    y, spread = sample * precision, 1 / kappa
+    for point in range(len(xs)):
+        # With w = y·x*/σ², this is |κ + w| − κ in a form that holds up to κ = ∞.
+        along = y.real * xs[point] + y.imag * ys[point]
+        across = y.imag * xs[point] - y.real * ys[point]
+        lengths[point] = math.sqrt((1 + spread * along) ** 2 + (spread * across) ** 2)
+        excess = (2 * along + spread * (along**2 + across**2)) / (lengths[point] + 1)
+        exponents[point] = excess - (xs[point] ** 2 + ys[point] ** 2) * precision / 2
 
 
 @cached_jit(error_model="numpy")

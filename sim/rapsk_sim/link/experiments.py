@@ -61,7 +61,7 @@ class Experiment(ABC):
 
 
 @dataclass(frozen=True)
-class _OverChannel(Experiment):
+class OverChannel(Experiment):
     """The phase noise is the mask's, or von Mises with `kappa`, or else the profile's."""
 
     profile: Profile
@@ -92,7 +92,7 @@ class _OverChannel(Experiment):
 
 
 @dataclass(frozen=True)
-class BitTrueLink(_OverChannel):
+class BitTrueLink(OverChannel):
     """Payload, transmitter, channel, an ideal converter and the receiver, as the hardware does it.
 
     The receiver is told an SNR that is `snr_error_db` too high, and its input is `gain_error_db`
@@ -132,7 +132,7 @@ class BitTrueLink(_OverChannel):
 
 
 @dataclass(frozen=True)
-class FloatLink(_OverChannel):
+class FloatLink(OverChannel):
     """The same frames and noise into the floating-point receiver, with no converter.
 
     `llr` is one of `DEMAPPERS`, by default the profile's. `ring_gain` takes |y| = r_ring in the
@@ -171,7 +171,7 @@ class FloatLink(_OverChannel):
 
 
 @dataclass(frozen=True)
-class Uncoded(_OverChannel):
+class Uncoded(OverChannel):
     """Hard decisions on the profile's constellation, or on square QAM of its size.
 
     Bit errors are counted for a Gray code along each of the two axes.
