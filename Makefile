@@ -9,7 +9,7 @@ JOBS    ?= auto
 BIN := $(VENV)/bin
 ENV := $(VENV)/.installed
 
-.PHONY: demo test test-full test-lowest lint bitstream mutate coverage datasheet figures env
+.PHONY: demo test test-full test-lowest lint docs bitstream mutate coverage datasheet figures env
 
 demo: $(ENV)
 	$(BIN)/rapsk vectors "$(PROFILE)" --payload "$(PAYLOAD)" -o build/demo
@@ -36,6 +36,9 @@ lint: $(ENV)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: $(ENV)
+	$(BIN)/python manual/build.py
 
 bitstream: $(ENV)
 	$(BIN)/rapsk synth "$(PROFILE)" --board $(BOARD) -o build/$(BOARD)

@@ -43,6 +43,11 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
 
 
+def test_the_sites_menu_lists_every_page():
+    menu = (ROOT / "manual/zensical.toml").read_text()
+    assert [page.name for page in PAGES[1:] if f'"{page.name}"' not in menu] == []
+
+
 def commands(page):
     """The `rapsk` commands in a page's code blocks, as lists of arguments."""
     text = page.read_text(encoding="utf-8")

@@ -3,16 +3,17 @@
 import argparse
 import io
 import time
+from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.figures import coded, constellations, receivers
+from benchmarks.figures import coded, constellations, receivers, waveforms
 from matplotlib.figure import Figure
 from PIL import Image
 
 from rapsk.base.outputs import output_file
 
 FOLDER = Path(__file__).parents[2] / "docs/figures"
-FIGURES = {
+FIGURES: dict[str, Callable[[], Figure | str | None]] = {
     "constellation": constellations.points,
     "uncoded-ser": constellations.uncoded_ser,
     "achievable-rates": constellations.achievable_rates,
@@ -21,6 +22,9 @@ FIGURES = {
     "phase-memory": coded.phase_memory,
     "fixed-and-float": receivers.fixed_and_float,
     "float-thresholds": receivers.thresholds,  # a table, with no picture
+    "wave-streams": waveforms.streams,
+    "wave-registers": waveforms.registers,
+    "wave-decoder": waveforms.decoder,
 }
 
 
@@ -42,7 +46,10 @@ def main() -> None:
     for name in names:
         print(f"== {name}", flush=True)
         started = time.process_time()
-        if figure := FIGURES[name]():
+        if isinstance(figure := FIGURES[name](), str):
+            with output_file(FOLDER / f"{name}.svg") as staged:
+                staged.write_text(figure, encoding="utf-8")
+        elif figure:
             save(figure, FOLDER / f"{name}.png")
         print(f"{name} took {time.process_time() - started:.0f} s of CPU\n", flush=True)
 

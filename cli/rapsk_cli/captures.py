@@ -13,26 +13,45 @@ from rapsk_cli.hint_flags import HintFlags
 
 @contextmanager
 def reading(
-    path: Path, format: str | None, skip: int, hints: HintFlags = (), **order: bool
+    path: Path,
+    format: str | None,
+    skip: int,
+    hints: HintFlags = (),
+    *,
+    swap_iq: bool = False,
+    conjugate: bool = False,
 ) -> Iterator[Capture]:
-    """`order` is `swap_iq` and `conjugate`."""
     with ExitStack() as stack:
         with progress("Reading lines") as advance:
             told = Hints(**dict(hints))
-            opened = open_capture(path, format, skip, progress=advance, hints=told, **order)
+            opened = open_capture(
+                path,
+                format,
+                skip,
+                progress=advance,
+                hints=told,
+                swap_iq=swap_iq,
+                conjugate=conjugate,
+            )
             capture = stack.enter_context(opened)
         yield capture
 
 
 def streaming(
-    path: Path, format: str | None, skip: int, hints: HintFlags = (), **order: bool
+    path: Path,
+    format: str | None,
+    skip: int,
+    hints: HintFlags = (),
+    *,
+    swap_iq: bool = False,
+    conjugate: bool = False,
 ) -> AbstractContextManager[Capture | Pipe]:
     """As `reading`, but raw samples from a pipe are taken as they arrive."""
     if not is_raw_pipe(path, format):
-        return reading(path, format, skip, hints, **order)
+        return reading(path, format, skip, hints, swap_iq=swap_iq, conjugate=conjugate)
     if hints:
         raise RapskError(f"--{hints[0][0].replace('_', '-')} does not go with raw samples")
-    return open_pipe(path, format, skip, **order)
+    return open_pipe(path, format, skip, swap_iq=swap_iq, conjugate=conjugate)
 
 
 def doubts(capture: Capture) -> tuple[str, ...]:

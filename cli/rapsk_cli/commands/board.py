@@ -28,8 +28,10 @@ def board(
         Argument(
             metavar="[PORT]",
             help="The board's UART, such as /dev/ttyUSB0 or COM3. Default: found on USB.",
+            default_factory=lambda: None,
+            show_default=False,
         ),
-    ] = None,
+    ],
     profile: Annotated[
         str | None,
         Option(
