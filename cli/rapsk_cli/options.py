@@ -40,6 +40,19 @@ Kappa = Annotated[
     float | None,
     Option("--kappa", metavar="X", help="Phase noise concentration, about 1/rad^2; inf for none."),
 ]
+PhaseMaskFile = Annotated[
+    Path | None,
+    Option("--phase-mask", metavar="FILE", help="Phase noise with this spectrum, not --kappa."),
+]
+AMPLIFIER_HELP = "rapp, rapp:SMOOTHNESS, saleh, saleh:A,B,C,D, or a file of measured curves."
+AmplifierName = Annotated[str | None, Option("--amplifier", metavar="MODEL", help=AMPLIFIER_HELP)]
+Backoff = Annotated[
+    float | None,
+    Option("--backoff", metavar="DB", help="The amplifier's saturation over its mean output."),
+]
+RollOff = Annotated[
+    float | None, Option("--roll-off", metavar="SHARE", help="Of the pulse. Default: 0.15.")
+]
 Gain = Annotated[
     float | None,
     Option(
@@ -99,6 +112,21 @@ def refuse(reason: str, **values: object) -> None:
     for key, value in values.items():
         if value is not None and value is not False:
             raise RapskError(f"--{key.replace('_', '-')} {reason}")
+
+
+def require_backoff(amplifier: str | None, backoff: float | None) -> float:
+    """The back-off, which is 0 with no amplifier."""
+    if (amplifier is None) != (backoff is None):
+        raise RapskError("--amplifier and --backoff go together")
+    return backoff or 0
+
+
+def power_ratio(text: str) -> float:
+    number = text.strip().lower().removesuffix("db")
+    try:
+        return float(number) if number == text.strip().lower() else 10 ** (float(number) / 10)
+    except (ValueError, OverflowError):
+        raise RapskError(f"papr = {text!r}: must be a ratio such as 1.8, or 2.5dB") from None
 
 
 def modem_only(**values: object) -> None:

@@ -12,7 +12,8 @@ import types
 from pathlib import Path
 
 import pytest
-from amaranth import Array, Cat, Instance, Module, Mux, ResetSignal, Signal, Value
+from amaranth import Array, Cat, Module, Mux, ResetSignal, Signal, Value
+from amaranth.asserts import AnySeq
 from amaranth.back import rtlil
 from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import data, wiring
@@ -219,9 +220,7 @@ class Anything(wiring.Component):
         m = Module()
         for _, member, value in self.signature.flatten(self):
             if member.flow == wiring.Out:
-                free = Signal(len(Value.cast(value)))
-                m.submodules += Instance("$anyseq", p_WIDTH=len(free), o_Y=free)
-                m.d.comb += Value.cast(value).eq(free)
+                m.d.comb += Value.cast(value).eq(AnySeq(len(Value.cast(value))))
         return m
 
 

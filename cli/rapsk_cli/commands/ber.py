@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,13 +11,19 @@ from rapsk_cli.console import note, progress
 from rapsk_cli.impairments import NO_FLAGS, ChannelFlags, with_impairments
 from rapsk_cli.options import (
     GRID,
+    AmplifierName,
+    Backoff,
     FrameCount,
     FrameErrorCount,
     Json,
     Kappa,
+    PhaseMaskFile,
+    RollOff,
     Seed,
     SnrGrid,
     modem_only,
+    refuse,
+    require_backoff,
 )
 
 if TYPE_CHECKING:
@@ -31,7 +37,7 @@ _CODED_QAM = "--qam --ldpc"
 
 # An option, and those that would have no effect beside it.
 _CLASHES = {
-    "--ldpc": ("--snr", "--kappa", "--phase-mask", "--llr", "--uncoded"),
+    "--ldpc": ("--snr", "--kappa", "--phase-mask", "--llr", "--uncoded", "--amplifier"),
     _CODED_QAM: ("--uncoded", "--ebn0"),
     "--uncoded": ("--float", "--llr"),
     "--qam": ("--float", "--llr"),
@@ -51,9 +57,7 @@ def ber(
     ] = None,
     snr: SnrGrid = None,
     kappa: Kappa = None,
-    phase_mask: Annotated[
-        Path | None, Option(metavar="FILE", help="Phase noise with this spectrum, not --kappa.")
-    ] = None,
+    phase_mask: PhaseMaskFile = None,
     floating: Annotated[
         bool, Option("--float", help="The floating-point reference, not the bit-true model.")
     ] = False,
@@ -99,6 +103,12 @@ def ber(
         bool, Option("--core", help="That mode's core alone, ideally synchronised, as a profile.")
     ] = False,
     impairments: ChannelFlags = NO_FLAGS,
+    amplifier: AmplifierName = None,
+    backoff: Backoff = None,
+    pre_equalize: Annotated[
+        bool, Option("--pre-equalize", help="Fit each ring's coefficient to the amplifier.")
+    ] = False,
+    roll_off: RollOff = None,
 ) -> None:
     """Count frame and bit errors over a range of SNR.
 
@@ -108,7 +118,10 @@ def ber(
     from rapsk.modem import Modem
     from rapsk.modem.files import input_files, load_modem_or_profile
     from rapsk.profile.builtin import DEFAULT_PROFILE
+    from rapsk.reference.amplified import Transmission
+    from rapsk.reference.amplifier_files import amplifier_files, load_amplifier
     from rapsk.reference.phase_mask import load_mask
+    from rapsk.reference.shaping import ROLL_OFF
     from rapsk_cli.sweeps import SweepPrinter
     from rapsk_sim.link import experiments
     from rapsk_sim.link.coded_qam import CodedQam
@@ -122,6 +135,7 @@ def ber(
     _refuse_clashes(
         {"--snr": snr, "--kappa": kappa, "--phase-mask": phase_mask, "--llr": llr, "--ebn0": ebn0}
         | {"--float": floating, "--uncoded": uncoded, "--jobs": jobs, "--scheduler": scheduler}
+        | {"--amplifier": amplifier}
         | ({_CODED_QAM: True} if coded_qam else {"--qam": qam, "--ldpc": ldpc})
     )
     if (ldpc is None) != (ebn0 is None) and not coded_qam:
@@ -137,30 +151,43 @@ def ber(
         modem_only(mode=mode, core=core)
         chosen = loaded
     cores_alone = core or floating or uncoded or qam or llr is not None or ldpc is not None
+    channel: dict[str, Any] = {"kappa": kappa, "mask": mask}
+    backoff = require_backoff(amplifier, backoff)
+    device = None if amplifier is None else load_amplifier(amplifier)
+    if device:
+        usual = loaded.roll_off if isinstance(loaded, Modem) else ROLL_OFF
+        pulse = usual if roll_off is None else roll_off
+        channel["transmission"] = Transmission(device, backoff, pre_equalize, pulse)
+    else:
+        refuse("goes with --amplifier", pre_equalize=pre_equalize, roll_off=roll_off)
     experiment: experiments.Experiment
     if isinstance(loaded, Modem) and not cores_alone:
         path = impairments.reference, impairments.given
         kappa = chosen.kappa if kappa is None else kappa
-        experiment = ModemLink(loaded, chosen.name, *path, kappa=kappa, mask=mask)
+        refuse("needs a profile or --core", pre_equalize=pre_equalize, roll_off=roll_off)
+        experiment = ModemLink(
+            loaded, chosen.name, *path, kappa=kappa, mask=mask, amplifier=device, backoff_db=backoff
+        )
     elif impairments.first:
         raise RapskError(f"{impairments.first} needs a whole modem, such as backhaul, not a core")
     elif ldpc is not None and qam:
         demapper = "exact" if llr is None else llr.lower()
-        experiment = CodedQam(chosen, ldpc, llr=demapper, floating=floating, kappa=kappa, mask=mask)
+        experiment = CodedQam(chosen, ldpc, llr=demapper, floating=floating, **channel)
     elif ldpc is not None:
         experiment = experiments.LdpcAlone(ldpc, floating, chosen.decoder)
     elif uncoded or qam:
-        experiment = experiments.Uncoded(chosen, qam, kappa=kappa, mask=mask)
+        experiment = experiments.Uncoded(chosen, qam, **channel)
     elif floating or llr is not None:
-        experiment = experiments.FloatLink(chosen, llr and llr.lower(), kappa=kappa, mask=mask)
+        experiment = experiments.FloatLink(chosen, llr and llr.lower(), **channel)
     else:
-        experiment = experiments.BitTrueLink(chosen, kappa=kappa, mask=mask)
+        experiment = experiments.BitTrueLink(chosen, **channel)
     key, text = ("--snr", snr) if ebn0 is None else ("--ebn0", ebn0)
     grid = [chosen.snr_db] if text is None else parse_grid(key, text)
     if frames is None and frame_errors is None:
         frames, frame_errors = _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS
     plan = Plan(experiment, seed, Stop(frames, frame_errors))
-    reports = Reports(outputs or [], [*input_files(name), *filter(None, [phase_mask])])
+    inputs = [*input_files(name), *filter(None, [phase_mask]), *amplifier_files(amplifier)]
+    reports = Reports(outputs or [], inputs)
 
     printer = SweepPrinter(plan, as_json, experiment.axis)
     with open_sweep(plan, 1 if jobs is None else jobs, scheduler, reports.results) as sweep:

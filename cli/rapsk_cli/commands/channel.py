@@ -10,7 +10,18 @@ from rapsk.errors import RapskError
 from rapsk_cli.console import note, progress, say, warn
 from rapsk_cli.hint_flags import HintFlags, with_hints
 from rapsk_cli.impairments import NO_FLAGS, ChannelFlags, with_impairments
-from rapsk_cli.options import Gain, IqFile, IqFormat, Kappa, OutputFile, Seed, Skip
+from rapsk_cli.options import (
+    AmplifierName,
+    Backoff,
+    Gain,
+    IqFile,
+    IqFormat,
+    Kappa,
+    OutputFile,
+    Seed,
+    Skip,
+    require_backoff,
+)
 
 if TYPE_CHECKING:
     from rapsk.iq import Capture
@@ -46,6 +57,8 @@ def channel(
     ] = None,
     impairments: ChannelFlags = NO_FLAGS,
     hints: HintFlags = (),
+    amplifier: AmplifierName = None,
+    backoff: Backoff = None,
 ) -> None:
     """Add white noise to IQ samples, and if asked phase noise or a whole radio channel.
 
@@ -57,20 +70,26 @@ def channel(
     from rapsk.iq.recordings import MODEM_KEY
     from rapsk.modem.impairments import Impairments
     from rapsk.modem.radio_channel import RadioChannel
+    from rapsk.profile import SYMBOLS
+    from rapsk.reference.amplifier_files import amplifier_files, load_amplifier
     from rapsk.reference.phase_mask import MaskChannel, load_mask, symbol_phases
     from rapsk_cli.captures import doubts, reading, writing
 
     if phase_mask is not None and kappa is not None:
         raise RapskError("give --kappa or --phase-mask, not both")
+    backoff = require_backoff(amplifier, backoff)
+    amplifying = None if amplifier is None else (load_amplifier(amplifier), backoff)
     mask, given = load_mask(phase_mask) if phase_mask else None, dict(impairments.given)
     kappa = mask.kappa if mask else math.inf if kappa is None else kappa
     noise = MaskChannel(snr, mask, seed) if mask else Channel(snr, kappa, seed)
     drawn = Impairments.reference(seed, **given) if impairments.reference else Impairments(**given)
     with reading(iq, format, skip, hints) as capture:
-        if samples_per_symbol is None and (impairments.first or MODEM_KEY in capture.metadata):
+        shaped = impairments.first or amplifying
+        if samples_per_symbol is None and (shaped or MODEM_KEY in capture.metadata):
             samples_per_symbol = Tuning.of(capture.metadata).samples_per_symbol
-        radio = bool(impairments.first) or samples_per_symbol not in (None, 1)
+        radio = bool(shaped) or samples_per_symbol not in (None, 1)
         inputs = [*capture.paths, *([phase_mask] if phase_mask else [])]
+        inputs += amplifier_files(amplifier)
         with (
             writing(output, output_format, inputs) as writer,
             progress("Adding noise to samples", capture.size) as advance,
@@ -78,9 +97,11 @@ def channel(
             if radio and samples_per_symbol is not None:
                 phases = symbol_phases(kappa, mask, seed)
                 path = RadioChannel(snr, drawn, seed, samples_per_symbol, phases)
-                level = add_impairments(capture, path, writer, gain, advance)
+                level = add_impairments(capture, path, writer, gain, advance, amplifying)
             else:
                 level = add_noise(capture, noise, writer, gain, advance)
+        if amplifying and capture.size >= SYMBOLS and not _oversampled(capture):
+            warn(f"{iq} seems to have no pulse shape: for a profile, see ber --amplifier")
         if samples_per_symbol is None and _oversampled(capture):
             warn(f"{iq} seems to have several samples a symbol: Es/N0 needs --samples-per-symbol")
     warn(*capture.warnings, *doubts(capture))

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from rapsk.errors import RapskError, require_choice
 from rapsk_cli.console import progress, say, warn
-from rapsk_cli.options import Json, refuse
+from rapsk_cli.options import Json, power_ratio, refuse
 
 if TYPE_CHECKING:
     from rapsk.design import Design
@@ -94,7 +94,7 @@ def design(
     choices: dict[str, Any] = {"ber_floor": ber_floor, "codes": codes, "bch_errors": bch_errors}
     shaped, limit = (
         (rings, phases, r0) != (None, None, None),
-        math.inf if papr is None else _ratio(papr),
+        math.inf if papr is None else power_ratio(papr),
     )
     if modes is not None or modem is not None:
         from rapsk_cli.modem_design import design_modes
@@ -102,7 +102,7 @@ def design(
         reason = "does not go with a modem, whose modes are each searched for"
         refuse(reason, rings=rings, phases=phases, r0=r0, snr=snr, rate=rate, bits=bits)
         choices |= {"ber_floor": None if ber_floor == _BER_FLOOR else ber_floor, "kappa": kappa}
-        limits = [None if text is None else _ratio(text) for text in (papr, largest_papr)]
+        limits = [None if text is None else power_ratio(text) for text in (papr, largest_papr)]
         design_modes(modem, modes, limits, size, name, choices, measure, output, as_json)
         return
     refuse("goes with --modes or a modem", largest_papr=largest_papr, measure=measure)
@@ -146,18 +146,10 @@ def _constellation(
     if rings is None or phases is None:
         raise RapskError("give --rings and --phases, or --size or --bits to search for them")
     if papr is not None and r0 is None:
-        return Constellation.from_papr(rings, phases, _ratio(papr))
+        return Constellation.from_papr(rings, phases, power_ratio(papr))
     if papr is None and (r0 is not None or rings == 1):
         return Constellation(rings, phases, 1.0 if r0 is None else r0)
     raise RapskError("give one of --r0 and --papr: each fixes the other")
-
-
-def _ratio(text: str) -> float:
-    number = text.strip().lower().removesuffix("db")
-    try:
-        return float(number) if number == text.strip().lower() else 10 ** (float(number) / 10)
-    except (ValueError, OverflowError):
-        raise RapskError(f"papr = {text!r}: must be a ratio such as 1.8, or 2.5dB") from None
 
 
 def _report(found: "Design") -> str:

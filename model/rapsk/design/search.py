@@ -79,6 +79,28 @@ def search_sizes(
     return predict(best[0])
 
 
+def peak_front(
+    bits: float,
+    papr_limit: float,
+    kappa: float = math.inf,
+    progress: Callable[[int], None] = lambda _: None,
+) -> list[Profile]:
+    """The designs for `bits` a symbol that no other beats in both SNR and PAPR, by rising PAPR.
+
+    They have all the codes and the outer code, and no more rings than phases.
+    """
+    front: list[Profile] = []
+    shapes = [each for each in candidates_for(bits, papr_limit) if each.rings <= each.phases]
+    for points in sorted(shapes, key=lambda points: points.papr):
+        goal = Goal(None, rate_for(bits, points.size), kappa, BER_FLOOR, "all")
+        chooser = CodeChooser(points, goal)
+        snr_db = lowest_snr(chooser.reaches_rate, front[-1].snr_db if front else SNR_RANGE_DB[1])
+        if math.isfinite(snr_db) and (profile := chooser.profile_at(snr_db)):
+            front.append(profile)
+        progress(1)
+    return front
+
+
 def rate_for(bits: float, size: int) -> float:
     """The share of a label that is `bits`, less a rounding error, so that just `bits` will do."""
     label_bits = size.bit_length() - 1

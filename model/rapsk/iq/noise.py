@@ -14,6 +14,7 @@ from rapsk.iq.recordings import MODEM_KEY, PAYLOAD_KEY, PROFILE_KEY, SYMBOL_RATE
 from rapsk.iq.writers import IqWriter
 from rapsk.modem.radio_channel import RadioChannel
 from rapsk.profile import SYMBOLS
+from rapsk.reference.amplifier import Amplifier, BackedOff
 
 # What a channel leaves true of a recording.
 _LASTING_METADATA = (
@@ -73,20 +74,33 @@ def add_impairments(
     writer: IqWriter,
     gain: float | None = None,
     progress: Progress | None = None,
+    amplifier: tuple[Amplifier, float] | None = None,
 ) -> float:
-    """As `add_noise`, for a modem's signal. Integers are written at half scale, for its peaks."""
+    """As `add_noise`, for a modem's signal. Integers are written at half scale, for its peaks.
+
+    An `amplifier` comes first, with its output back-off in dB for the capture's strongest frame.
+    """
     level = signal_level(capture) if gain is None else 1.0
     gain = capture.nominal_gain / level if gain is None else gain
     require_number("gain", gain, *GAIN_RANGE)
     written = min(level, INTEGER_LEVEL) if writer.holds_integers else level
+    stage = amplifier and BackedOff.for_signal(*amplifier, scaled(_strongest(capture), gain))
     for block in capture.blocks():
-        for piece in channel.pieces(scaled(block, gain)):
+        samples = scaled(block, gain)
+        for piece in channel.pieces(stage(samples) if stage else samples):
             writer.write(written * piece.astype(complex))
         if progress:
             progress(block.size)
     writer.write(written * channel.finish().astype(complex))
     _keep_metadata(capture, writer)
     return level
+
+
+def _strongest(capture: Capture) -> Complexes:
+    """Of frames from all over it, so that silence sets no drive."""
+    frames = spread_indices(max(1, capture.frames), _POWER_PROBES)
+    pieces = (capture.read(frame * SYMBOLS, SYMBOLS) for frame in frames)
+    return max(pieces, key=lambda piece: float(np.abs(piece).mean()))
 
 
 def _keep_metadata(capture: Capture, writer: IqWriter) -> None:

@@ -50,7 +50,7 @@ def likeliest_type(data: bytes) -> str | None:
 def wrong_type(data: bytes, part: np.dtype) -> str | None:
     """Advice, if the bytes fit another type clearly better than I and Q of type `part`."""
     best, groups = likeliest_type(data), _telling(data)
-    if best is None:
+    if best is None or not (groups.view(part) != 0).any():  # a float's zero has two signs
         return None
     other = np.dtype(_TYPES[best])
     if _saving(groups, other) < _saving(groups, part) + _EVIDENCE:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import i0e, i1e
 
 from rapsk.base.arrays import Bits, Complexes, Floats
-from rapsk.channel import noise_variance
+from rapsk.channel import Channel, noise_variance
 from rapsk.errors import require_choice
 from rapsk.profile import SYMBOLS
 from rapsk.reference.exact import bitwise_llrs
@@ -49,6 +49,14 @@ def demodulate(
     llrs = np.empty((frames, bits * SYMBOLS))
     llrs[:, _interleaver(bits)] = by_symbol
     return llrs.reshape(frames, bits, SYMBOLS)
+
+
+def bitwise_information(points: Complexes, snr_db: float, kappa: float) -> float:
+    """What one ideal code could carry on these labels, in bits a symbol. Good to about 0.02."""
+    labels = np.arange(max(4096, 2 * len(points))) % len(points)
+    llrs = bitwise_llrs(points, Channel(snr_db, kappa)(points[labels]), snr_db, kappa)
+    wrong_way = np.where(labels[:, None] >> np.arange(llrs.shape[1]) & 1, llrs, -llrs)
+    return float((1 - np.logaddexp(0, wrong_way) / math.log(2)).mean(axis=0).sum())
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """What a sweep can simulate. Each experiment turns random numbers into errors, frame by frame."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -15,13 +16,14 @@ from rapsk.channel import noise_variance
 from rapsk.errors import RapskError, require_choice, require_number
 from rapsk.kernels import noise
 from rapsk.ldpc import DecoderSettings
-from rapsk.profile import SYMBOLS, Mode, Profile
+from rapsk.profile import SNR_RANGE_DB, SYMBOLS, Mode, Profile
 from rapsk.receive.multistage import ReceiverSettings
 from rapsk.receive.receiver import CorrectedStatus, trusted
 from rapsk.reference import receiver as reference
 from rapsk.reference import sumproduct, uncoded
+from rapsk.reference.amplified import AmplifiedPath, Transmission
 from rapsk.reference.phase_mask import PhaseMask
-from rapsk.transmit.mapper import to_complex
+from rapsk.transmit.mapper import from_complex, ring_coefficients, to_complex
 from rapsk_sim.link.points import EB_N0, ES_N0, Outcomes
 from rapsk_sim.link.source import Source
 
@@ -62,11 +64,16 @@ class Experiment(ABC):
 
 @dataclass(frozen=True)
 class OverChannel(Experiment):
-    """The phase noise is the mask's, or von Mises with `kappa`, or else the profile's."""
+    """The phase noise is the mask's, or von Mises with `kappa`, or else the profile's.
+
+    With a `transmission` the symbols first pass its amplifier, whose distortion the receiver is
+    told as noise.
+    """
 
     profile: Profile
     kappa: float | None = field(default=None, kw_only=True)
     mask: PhaseMask | None = field(default=None, kw_only=True)
+    transmission: Transmission | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.mask and self.kappa is not None:
@@ -80,11 +87,36 @@ class OverChannel(Experiment):
         """The κ that the receiver is told."""
         return self.mask.kappa if self.mask else self.kappa or self.profile.kappa
 
+    @property
+    def points(self) -> Complexes:
+        """The constellation, by label."""
+        return uncoded.rapsk_points(self.profile.constellation)
+
+    @functools.cached_property
+    def path(self) -> AmplifiedPath | None:
+        return AmplifiedPath(self.points, self.transmission) if self.transmission else None
+
+    @property
+    def _sent_points(self) -> Complexes:
+        return self.path.sent if self.path else self.points
+
+    def _transmitted(self, payload: Bytes) -> Complexes:
+        profile = self.profile
+        table = ring_coefficients(profile, self.path.sent[: profile.rings]) if self.path else None
+        return to_complex(kernels.transmit(profile, payload, table).astype(np.int64), profile.iq)
+
+    def _told(self, db: float) -> float:
+        return max(self.path.seen_snr_db(db), SNR_RANGE_DB[0]) if self.path else db
+
     def _titled(self, what: str) -> str:
+        what += f", {self.transmission}" if self.transmission else ""
         return f"{what}, {'phase mask of ' if self.mask else ''}kappa {self.concentration:.6g}"
 
     def _disturbed(self, samples: Complexes, db: float, source: Source) -> Complexes:
-        return source.disturb(samples, math.sqrt(noise_variance(db)), self.concentration, self.mask)
+        variance = noise_variance(db)
+        if self.path:
+            samples, variance = self.path(samples), variance / self.path.useful
+        return source.disturb(samples, math.sqrt(variance), self.concentration, self.mask)
 
     def _compare(self, sent: Bytes, received: Bytes, iterations: Ints, good: Flags) -> Outcomes:
         errors = level_errors(self.profile, sent, received)
@@ -111,18 +143,22 @@ class BitTrueLink(OverChannel):
     def stimulus(self, db: float, source: Source) -> tuple[Bytes, NDArray[np.int16]]:
         """The payload, and the receiver's input: with these a failed frame can be looked into."""
         payload = source.data(self.profile.payload_bytes)
+        gain = 10 ** (require_number("gain_error_db", self.gain_error_db, -100, 100) / 20)
+        if self.path:
+            samples = gain * self._disturbed(self._transmitted(payload), db, source)
+            return payload, from_complex(samples, self.profile.iq).astype(np.int16)
         return payload, noise.disturb(
             kernels.transmit(self.profile, payload),
             self.profile.iq,
             source.angles(self.concentration, self.mask),
             source.white(),
             sigma=math.sqrt(noise_variance(db)),
-            gain=10 ** (require_number("gain_error_db", self.gain_error_db, -100, 100) / 20),
+            gain=gain,
         )
 
     def run(self, db: float, source: Source) -> Outcomes:
         payload, iq = self.stimulus(db, source)
-        told = db + self.snr_error_db
+        told = self._told(db) + self.snr_error_db
         settings = ReceiverSettings.for_channel(self.profile, told, self.concentration)
         received, status = kernels.receive(self.profile, iq, settings)
         outcomes = self._compare(payload, received, status.iterations, status.good)
@@ -157,11 +193,10 @@ class FloatLink(OverChannel):
     def run(self, db: float, source: Source) -> Outcomes:
         profile = self.profile
         payload = source.data(profile.payload_bytes)
-        sent = to_complex(kernels.transmit(profile, payload).astype(np.int64), profile.iq)
         got = reference.receive(
             profile,
-            self._disturbed(sent, db, source),
-            db,
+            self._disturbed(self._transmitted(payload), db, source),
+            self._told(db),
             self.concentration,
             demapper=self.llr,
             ring_gain=self.ring_gain,
@@ -191,15 +226,18 @@ class Uncoded(OverChannel):
         what = f"{self.profile.constellation.size}-QAM" if self.qam else self.profile.name
         return self._titled(f"{what}, uncoded")
 
+    @property
+    def points(self) -> Complexes:
+        return uncoded.qam_points(self.profile.constellation.size) if self.qam else super().points
+
     def run(self, db: float, source: Source) -> Outcomes:
         constellation, bits = self.profile.constellation, self.profile.label_bits
         size = constellation.size
         labels = source.data(2 * SYMBOLS).view("<u2").astype(np.int64) % size
+        samples = self._disturbed(self._sent_points[labels], db, source)
         if self.qam:
-            samples = self._disturbed(uncoded.qam_points(size)[labels], db, source)
             wrong = labels ^ uncoded.slice_qam(size, samples)
         else:
-            samples = self._disturbed(uncoded.rapsk_points(constellation)[labels], db, source)
             wrong = labels ^ uncoded.slice_rapsk(constellation, samples)
         second_axis = 1 << (bits // 2 if self.qam else self.profile.ring_bits)
         gray = wrong ^ ((wrong & ~second_axis) >> 1)

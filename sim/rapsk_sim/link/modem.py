@@ -18,6 +18,7 @@ from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
 from rapsk.modem.receive.receiver import Frame, Receiver
 from rapsk.modem.transmit.transmitter import LEAD_IN, LEAD_OUT, Transmitter
 from rapsk.receive.receiver import CorrectedStatus
+from rapsk.reference.amplifier import Amplifier, BackedOff
 from rapsk.reference.phase_mask import PhaseMask, symbol_phases
 from rapsk_sim.link.experiments import BitTrueLink, Experiment, level_errors
 from rapsk_sim.link.points import Outcomes
@@ -33,17 +34,21 @@ class ModemLink(Experiment):
     """Each burst has the idle frames of `modulate`, so that acquisition counts too.
 
     With `reference` each burst draws its own reference channel. `given` are impairments by name,
-    which hold in any case. A fade runs on from burst to burst.
+    which hold in any case. A fade runs on from burst to burst. An `amplifier` is driven so that
+    the mode's frames are `backoff_db` below its saturation.
     """
 
     name = "modem"
     batch_frames = BURST_FRAMES
+    FIRST_KEYS = ("modem", "mode", "reference", "given", "kappa", "mask")
     modem: Modem
     mode: str
     reference: bool = False
     given: tuple[tuple[str, float], ...] = ()
     kappa: float = field(default=math.inf, kw_only=True)
     mask: PhaseMask | None = field(default=None, kw_only=True)
+    amplifier: Amplifier | None = field(default=None, kw_only=True)
+    backoff_db: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         checked = Impairments(**dict(self.given))
@@ -57,6 +62,8 @@ class ModemLink(Experiment):
     def title(self) -> str:
         parts = [f"{self.modem.name} in mode {self.mode}"]
         parts += ["reference channel"] * self.reference + ["phase mask"] * bool(self.mask)
+        if self.amplifier:
+            parts.append(f"amplifier {self.amplifier} at {self.backoff_db:g} dB back-off")
         parts += [f"{key} {value:g}" for key, value in self.given]
         return ", ".join(parts + [f"kappa {self.kappa:g}"] * math.isfinite(self.kappa))
 
@@ -108,9 +115,14 @@ def _burst(link: ModemLink, db: float, seed: int, burst: int) -> list[Outcomes]:
     payloads = Source(seed, range(first, first + BURST_FRAMES)).data(mode.payload_bytes)
     sender, receiver = Transmitter(link.modem), Receiver(link.modem)
     channel, frames = link.channel(db, seed, burst), []
+    stage = None
+    if link.amplifier:
+        probe = from_port(Transmitter(link.modem).send(index, payloads[0].tobytes()))
+        stage = BackedOff.for_signal(link.amplifier, link.backoff_db, probe.astype(complex))
     for payload in (*[None] * LEAD_IN, *payloads, *[None] * LEAD_OUT):
         iq = sender.idle() if payload is None else sender.send(index, payload.tobytes())
-        for piece in channel.pieces(from_port(iq)):
+        samples = from_port(iq)
+        for piece in channel.pieces(stage(samples.astype(complex)) if stage else samples):
             frames += [replace(frame, symbols=None) for frame in receiver(to_port(piece))]
     decoded = {frame.header.number: frame for frame in frames if frame.header and frame.status}
 
