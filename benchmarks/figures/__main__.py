@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.figures import coded, constellations, receivers, waveforms
+from benchmarks.figures import against_qam, annealed, coded, constellations, receivers, waveforms
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -22,6 +22,9 @@ FIGURES: dict[str, Callable[[], Figure | str | None]] = {
     "phase-memory": coded.phase_memory,
     "fixed-and-float": receivers.fixed_and_float,
     "float-thresholds": receivers.thresholds,  # a table, with no picture
+    "winners": against_qam.winners,
+    "amplifiers": against_qam.amplifiers,
+    "annealed": annealed.annealed,
     "wave-streams": waveforms.streams,
     "wave-registers": waveforms.registers,
     "wave-decoder": waveforms.decoder,

@@ -51,9 +51,11 @@ def demodulate(
     return llrs.reshape(frames, bits, SYMBOLS)
 
 
-def bitwise_information(points: Complexes, snr_db: float, kappa: float) -> float:
-    """What one ideal code could carry on these labels, in bits a symbol. Good to about 0.02."""
-    labels = np.arange(max(4096, 2 * len(points))) % len(points)
+def bitwise_information(
+    points: Complexes, snr_db: float, kappa: float, symbols: int = 4096
+) -> float:
+    """What one ideal code could carry on these labels, in bits: good to about 1/√`symbols`."""
+    labels = np.arange(max(symbols, 2 * len(points))) % len(points)
     llrs = bitwise_llrs(points, Channel(snr_db, kappa)(points[labels]), snr_db, kappa)
     wrong_way = np.where(labels[:, None] >> np.arange(llrs.shape[1]) & 1, llrs, -llrs)
     return float((1 - np.logaddexp(0, wrong_way) / math.log(2)).mean(axis=0).sum())

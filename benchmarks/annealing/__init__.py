@@ -1,0 +1,1 @@
+"""A constellation of our own, after the method of Kayhan and Montorsi."""

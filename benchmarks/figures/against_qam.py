@@ -1,0 +1,106 @@
+"""RAPSK against coded QAM: where each wins, and what an amplifier does to both."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from benchmarks.figures.curves import finish, panels
+from matplotlib.figure import Figure
+from scipy.signal import welch
+
+from rapsk.design import design_rates
+from rapsk.profile.builtin import PROFILES
+from rapsk.profile.geometry import Constellation
+from rapsk.reference import shaping
+from rapsk.reference.amplified import Transmission
+from rapsk.reference.amplifier import BackedOff, Rapp, Saleh
+from rapsk_sim.link.coded_qam import CodedQam
+from rapsk_sim.link.comparison import Question, compare
+from rapsk_sim.link.experiments import BitTrueLink, OverChannel
+from rapsk_sim.link.threshold import threshold
+
+# Those of square QAM with the code 8/9, so that QAM's steps of rate cost it nothing.
+_BITS = (5.33, 7.11, 8.88)
+_KAPPAS = (400, 1600, 6400, math.inf)
+_BACKOFFS_DB = {Rapp(): (3, 3.5, 4, 5, 7), Saleh(): (6, 7, 8, 10, 12)}
+_FER, _FRAMES, _SEED = 0.1, 30, 77
+_SPECTRUM_BACKOFF_DB = 5
+
+
+def winners() -> Figure:
+    """What `rapsk compare` finds, over a grid."""
+    advantages = np.empty((2, len(_BITS), len(_KAPPAS)))
+    for row, bits in enumerate(_BITS):
+        for column, kappa in enumerate(_KAPPAS):
+            found = compare(Question(bits, kappa, seed=_SEED))
+            advantages[:, row, column] = found.mean_advantage_db, found.peak_advantage_db
+            for each in found.contenders:
+                figures = f"Es/N0 {each.snr_db:.2f}, peak {each.peak_db:.2f}"
+                what = f"{each.name}, {each.bits_per_symbol:.3f} bits"
+                print(f"{bits} bits, κ {kappa}: {what}: {figures}", flush=True)
+    figure, row_of_axes = panels("The power that RAPSK saves over Gray QAM with one LDPC code", 2)
+    figure.set_figheight(3.6)
+    titles = ("Mean power", "Peak power, after pulse shaping")
+    for axes, title, grid in zip(row_of_axes, titles, advantages, strict=True):
+        axes.imshow(grid.clip(-3, 3), cmap="RdBu", vmin=-4, vmax=4, origin="lower", aspect="auto")
+        for (row, column), db in np.ndenumerate(grid):
+            axes.text(column, row, _cell(db), ha="center", va="center")
+        axes.set_xticks(range(len(_KAPPAS)), map(_phase_noise, _KAPPAS))
+        axes.set_yticks(range(len(_BITS)), [f"{bits:.1f}" for bits in _BITS])
+        axes.set(title=title, xlabel="Phase noise, RMS", ylabel="Bits a symbol")
+    return figure
+
+
+def amplifiers() -> Figure:
+    figure, (*by_model, spectra) = panels("7.1 bits a symbol through an amplifier, κ = 1600", 3, 13)
+    links: dict[str, OverChannel] = {}
+    for r0 in (0.6, 0.35):
+        design = design_rates(Constellation(8, 32, r0), kappa=1600, rate=8 / 9, codes="all")
+        links[f"RAPSK, r0 = {r0}"] = BitTrueLink(design.profile)
+    links["256-QAM"] = CodedQam(PROFILES["rapsk256x"], "8/9")
+    for index, (name, link) in enumerate(links.items()):
+        linear = threshold(link, link.profile.snr_db - 0.3 - 2 * (index == 2), _FER, _FRAMES, _SEED)
+        print(f"{link.title}, {name}: {linear:.2f} dB with no amplifier")
+        for axes, (amplifier, backoffs) in zip(by_model, _BACKOFFS_DB.items(), strict=True):
+            for fitted in (False, True):
+                ways = [Transmission(amplifier, db, fitted) for db in backoffs]
+                losses = [_degradation(replace(link, transmission=way), linear) for way in ways]
+                style: dict[str, Any] = {"color": f"C{index}", "linestyle": "-" if fitted else ":"}
+                axes.plot(backoffs, losses, ".", label=name + ", fitted" * fitted, **style)
+        _spectrum(spectra, link, name)
+    for axes, name in zip(by_model, ("Rapp, smoothness 3", "Saleh"), strict=True):
+        finish(axes, "Output back-off (dB)", "Total degradation (dB)", name)
+    title = f"Rapp at {_SPECTRUM_BACKOFF_DB} dB back-off"
+    finish(spectra, "Frequency (symbol rates)", "Power density (dB)", title)
+    return figure
+
+
+def _degradation(link: OverChannel, linear_db: float) -> float:
+    """The back-off, and what the threshold has risen by."""
+    assert link.path and link.transmission
+    start, found = link.path.snr_db_for(linear_db), math.inf
+    if math.isfinite(start):
+        found = threshold(link, start, _FER, _FRAMES, _SEED)
+    total = link.transmission.backoff_db + found - linear_db
+    adjacent = f"adjacent channel {link.path.adjacent_power_db:.1f}"
+    print(f"  {link.transmission}: total {total:.2f}, {adjacent}", flush=True)
+    return total
+
+
+def _spectrum(axes: Any, link: OverChannel, name: str) -> None:
+    signal = shaping.shape(link.points[shaping.probe_labels(len(link.points))], shaping.ROLL_OFF)
+    output = BackedOff.for_signal(Rapp(), _SPECTRUM_BACKOFF_DB, signal)(signal)
+    options = {"nperseg": 512, "return_onesided": False, "detrend": False}
+    frequencies, densities = welch(output, shaping.OVERSAMPLING, **options)
+    axes.plot(*np.fft.fftshift([frequencies, 10 * np.log10(densities.mean(0))], -1), label=name)
+
+
+def _cell(db: float) -> str:
+    if not math.isfinite(db):
+        return "neither\nworks" if math.isnan(db) else f"only {'RAPSK' if db > 0 else 'QAM'}\nworks"
+    return f"{db:+.1f} dB".replace("-", "−") if abs(db) >= 0.05 else "0.0 dB"
+
+
+def _phase_noise(kappa: float) -> str:
+    return f"{math.degrees(kappa**-0.5):.1f}°\nκ = {kappa}" if math.isfinite(kappa) else "none"
