@@ -12,7 +12,15 @@ from rapsk.reference.amplifier import Amplifier, Measured, Rapp, Saleh
 _MODELS = {"rapp": (Rapp, 1), "saleh": (Saleh, 4)}
 _MOST_LINES, _LONGEST_LINE = 20_000, 1000
 # What a column's title may say, in the order in which they are tried.
-_TITLES = {"phase": "pha|pm|deg|rad", "gain": "gain|s21", "output": "out", "input": "in"}
+_TITLES = {
+    "": "index|point",
+    "phase": "pha|pm|deg|rad",
+    "gain": "gain|s21",
+    "output": "out",
+    "input": "in",
+}
+_COMMENT = r"^\s*!|\s!|#(?!N/A|[A-Z/0]+[!?])"  # but not a spreadsheet's error
+_LINEAR_UNIT = r"[(\[_ ][mµuk]?[wv][)\]]?$"
 
 
 def load_amplifier(name: str) -> Amplifier:
@@ -41,40 +49,49 @@ def amplifier_files(name: str | None) -> list[Path]:
 
 
 def _read_table(path: Path) -> Measured:
-    titles, rows = list[str](), list[list[float]]()
     with open_text(path) as file:
-        lines = iter(lambda: file.readline(_LONGEST_LINE), "")
-        for number, line in enumerate(itertools.islice(lines, _MOST_LINES), 1):
-            if not (cells := _cells(line)):
-                continue
-            values = _numbers(cells)
-            if values and len(values) in ((len(rows[0]),) if rows else (2, 3)):
-                rows.append(values)
-            elif rows or any(_numbers([cell]) for cell in cells[: len(titles)] * (len(cells) > 1)):
-                raise RapskError(f"line {number} ({line.strip()[:60]!r}) is not a row of numbers")
-            else:
-                titles = cells
+        texts = iter(lambda: file.readline(_LONGEST_LINE), "")
+        lines = list(enumerate(map(_cells, itertools.islice(texts, _MOST_LINES)), 1))
         if file.read(1):
             raise RapskError(f"has over {_MOST_LINES} lines")
-    if not rows:
+    lines = [(number, cells) for number, cells in lines if cells]
+    titles: list[str] = []
+    while lines and not _is_data(lines[0][1]):
+        titles = lines.pop(0)[1]
+    if not lines:
         raise RapskError("has no rows of input power, output power and, if measured, phase")
-    return Measured(_points(rows, titles if len(titles) == len(rows[0]) else []))
+    columns, points = _columns(titles, len(lines[0][1])), []
+    degrees = 180 / math.pi if any("rad" in title.lower() for title in titles) else 1
+    for number, cells in lines:
+        values = _numbers([cells[place] for place in columns.values() if place < len(cells)])
+        if not values or len(values) < len(columns) or len(cells) > max(len(titles), len(columns)):
+            raise RapskError(f"line {number} ({' '.join(cells)[:60]!r}) is not a row of numbers")
+        row = dict(zip(columns, values, strict=True))
+        output = row["output"] if "output" in row else row["input"] + row["gain"]
+        points.append((row["input"], output, row.get("phase", 0) * degrees))
+    return Measured(tuple(sorted(points)))
 
 
-def _points(rows: list[list[float]], titles: list[str]) -> tuple[tuple[float, float, float], ...]:
+def _is_data(cells: list[str]) -> bool:
+    """Half of it numbers, so that a first row with a bad cell is not taken for a title."""
+    return len(cells) > 1 and 2 * sum(bool(_numbers([cell])) for cell in cells) >= len(cells)
+
+
+def _columns(titles: list[str], count: int) -> dict[str, int]:
+    """The place of each quantity: by the titles or, if they do not say, in the usual order."""
     kinds = [next((k for k, w in _TITLES.items() if re.search(w, t.lower())), "") for t in titles]
     if "input" not in kinds or not {"output", "gain"} & set(kinds):
-        kinds = ["input", "output", "phase"]
-    unit = 180 / math.pi if any("rad" in title.lower() for title in titles) else 1
-    points = []
-    for row in (dict(zip(kinds, row, strict=False)) for row in rows):
-        output = row["output"] if "output" in row else row["input"] + row["gain"]
-        points.append((row["input"], output, row.get("phase", 0) * unit))
-    return tuple(sorted(points))
+        if count > 3:
+            raise RapskError(f"has {count} columns: title three of them Pin, Pout and Phase")
+        kinds = ["input", "output", "phase"][:count]
+    for title, kind in zip(titles, kinds, strict=False):
+        if kind and re.search(_LINEAR_UNIT, title.lower()):
+            raise RapskError(f"column {title!r} must be in dB or dBm")
+    return {kind: kinds.index(kind) for kind in kinds if kind}
 
 
 def _cells(line: str) -> list[str]:
-    text = re.split("[#!]", line)[0].replace('"', "").replace("−", "-").replace("\ufeff", "")
+    text = re.split(_COMMENT, line)[0].replace('"', "").replace("−", "-").lstrip("\ufeff")
     separator = next((each for each in ";\t|," if each in text), None)
     cells = [cell.strip().replace(",", ".") for cell in text.split(separator)]
     while cells and not cells[-1]:
