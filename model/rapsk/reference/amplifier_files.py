@@ -73,8 +73,10 @@ def _read_table(path: Path) -> Measured:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Half of it numbers, so that a first row with a bad cell is not taken for a title."""
-    return len(cells) > 1 and 2 * sum(bool(_numbers([cell])) for cell in cells) >= len(cells)
+    """So that a first row with a bad cell is not taken for a title."""
+    numbers = sum(bool(_numbers([cell])) for cell in cells)
+    numeric = all(re.search(r"[\d#]", cell) for cell in cells)
+    return len(cells) > 1 and numbers > (0 if numeric else len(cells) / 2)
 
 
 def _columns(titles: list[str], count: int) -> dict[str, int]:
