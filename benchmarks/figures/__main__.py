@@ -23,6 +23,7 @@ FIGURES: dict[str, Callable[[], Figure | str | None]] = {
     "fixed-and-float": receivers.fixed_and_float,
     "float-thresholds": receivers.thresholds,  # a table, with no picture
     "winners": against_qam.winners,
+    "same-size": against_qam.same_size,  # a table
     "amplifiers": against_qam.amplifiers,
     "annealed": annealed.annealed,
     "wave-streams": waveforms.streams,

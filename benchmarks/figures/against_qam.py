@@ -1,5 +1,6 @@
 """RAPSK against coded QAM: where each wins, and what an amplifier does to both."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import Any
@@ -50,6 +51,26 @@ def winners() -> Figure:
         axes.set_yticks(range(len(_BITS)), [f"{bits:.1f}" for bits in _BITS])
         axes.set(title=title, xlabel="Phase noise, RMS", ylabel="Bits a symbol")
     return figure
+
+
+def same_size() -> None:
+    """As many points and bits as QAM with the code 8/9 has, with nothing searched."""
+    for name, kappa in (("rapsk256", 1600), ("rapsk256", 400), ("rapsk1024", 1600)):
+        shape, links = PROFILES[name].constellation, dict[str, OverChannel]()
+        for codes, r0 in itertools.product(("dvb", "all"), (0.6, 0.3)):
+            points = Constellation(shape.rings, shape.phases, r0)
+            design = design_rates(points, kappa=kappa, rate=8 / 9, codes=codes)
+            links[f"RAPSK, r0 = {r0}, {codes} codes"] = BitTrueLink(design.profile)
+        for llr in ("gaussian", "exact"):
+            links[f"QAM, {llr}"] = CodedQam(PROFILES[name], "8/9", llr=llr, kappa=kappa)
+        found = 0.0
+        for label, link in links.items():
+            start = link.profile.snr_db if isinstance(link, BitTrueLink) else min(found, 40)
+            found = threshold(link, start, _FER, 100, _SEED)
+            peak = found + shaping.shaped_papr_db(link.points)
+            print(
+                f"{shape.size} points, κ {kappa}, {label}: {found:.2f}, peak {peak:.2f}", flush=True
+            )
 
 
 def amplifiers() -> Figure:
