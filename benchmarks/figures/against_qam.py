@@ -10,6 +10,7 @@ from benchmarks.figures.curves import finish, panels
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
+from rapsk.base.arrays import Floats
 from rapsk.design import design_rates
 from rapsk.profile.builtin import PROFILES
 from rapsk.profile.geometry import Constellation
@@ -24,33 +25,50 @@ from rapsk_sim.link.threshold import threshold
 # Those of square QAM with the code 8/9, so that QAM's steps of rate cost it nothing.
 _BITS = (5.33, 7.11, 8.88)
 _KAPPAS = (400, 1600, 6400, math.inf)
-_BACKOFFS_DB = {Rapp(): (3, 3.5, 4, 5, 7), Saleh(): (6, 7, 8, 10, 12)}
+_PAPR_LIMITS = {
+    "Any RAPSK design": math.inf,
+    "RAPSK with a PAPR of at most 1.85, like the built-in profiles": 1.85,
+}
+_BACKOFFS_DB = {Rapp(): (4, 4.5, 5, 5.5, 6, 6.5, 7.5), Saleh(): (6, 6.5, 7, 8, 9, 10, 12)}
 _FER, _FRAMES, _SEED = 0.1, 30, 77
 _SPECTRUM_BACKOFF_DB = 5
 
 
 def winners() -> Figure:
     """What `rapsk compare` finds, over a grid."""
-    advantages = np.empty((2, len(_BITS), len(_KAPPAS)))
-    for row, bits in enumerate(_BITS):
-        for column, kappa in enumerate(_KAPPAS):
-            found = compare(Question(bits, kappa, seed=_SEED))
-            advantages[:, row, column] = found.mean_advantage_db, found.peak_advantage_db
-            for each in found.contenders:
-                figures = f"Es/N0 {each.snr_db:.2f}, peak {each.peak_db:.2f}"
-                what = f"{each.name}, {each.bits_per_symbol:.3f} bits"
-                print(f"{bits} bits, κ {kappa}: {what}: {figures}", flush=True)
-    figure, row_of_axes = panels("The power that RAPSK saves over Gray QAM with one LDPC code", 2)
-    figure.set_figheight(3.6)
-    titles = ("Mean power", "Peak power, after pulse shaping")
-    for axes, title, grid in zip(row_of_axes, titles, advantages, strict=True):
-        axes.imshow(grid.clip(-3, 3), cmap="RdBu", vmin=-4, vmax=4, origin="lower", aspect="auto")
-        for (row, column), db in np.ndenumerate(grid):
-            axes.text(column, row, _cell(db), ha="center", va="center")
-        axes.set_xticks(range(len(_KAPPAS)), map(_phase_noise, _KAPPAS))
-        axes.set_yticks(range(len(_BITS)), [f"{bits:.1f}" for bits in _BITS])
-        axes.set(title=title, xlabel="Phase noise, RMS", ylabel="Bits a symbol")
+    figure = Figure((9, 5.6), layout="constrained")
+    figure.suptitle("The power that RAPSK saves over Gray QAM with one LDPC code")
+    places = figure.add_gridspec(len(_PAPR_LIMITS))
+    for place, (title, papr_limit) in enumerate(_PAPR_LIMITS.items()):
+        part = figure.add_subfigure(places[place])
+        part.suptitle(title, fontweight="bold", fontsize="medium")
+        powers = ("Mean power", "Peak power, after pulse shaping")
+        for axes, power, grid in zip(
+            part.subplots(1, 2), powers, _savings(papr_limit), strict=True
+        ):
+            axes.imshow(
+                grid.clip(-2, 2), cmap="RdBu", vmin=-3, vmax=3, origin="lower", aspect="auto"
+            )
+            for (row, column), db in np.ndenumerate(grid):
+                axes.text(column, row, _cell(db), ha="center", va="center")
+            axes.set_xticks(range(len(_KAPPAS)), map(_phase_noise, _KAPPAS))
+            axes.set_yticks(range(len(_BITS)), [f"{bits:.1f}" for bits in _BITS])
+            axes.set_title(power, fontsize="medium")
+            axes.set(xlabel="Phase noise, RMS", ylabel="Bits a symbol")
     return figure
+
+
+def _savings(papr_limit: float) -> Floats:
+    """In mean and in peak power, by bits and κ."""
+    savings = np.empty((2, len(_BITS), len(_KAPPAS)))
+    for (row, bits), (column, kappa) in itertools.product(enumerate(_BITS), enumerate(_KAPPAS)):
+        found = compare(Question(bits, kappa, papr_limit=papr_limit, seed=_SEED))
+        savings[:, row, column] = found.mean_advantage_db, found.peak_advantage_db
+        for each in found.contenders:
+            what = f"{each.name}, {each.bits_per_symbol:.3f} bits"
+            figures = f"Es/N0 {each.snr_db:.2f}, peak {each.peak_db:.2f}"
+            print(f"{bits} bits, κ {kappa}: {what}: {figures}", flush=True)
+    return savings
 
 
 def same_size() -> None:
@@ -124,4 +142,4 @@ def _cell(db: float) -> str:
 
 
 def _phase_noise(kappa: float) -> str:
-    return f"{math.degrees(kappa**-0.5):.1f}°\nκ = {kappa}" if math.isfinite(kappa) else "none"
+    return f"{math.degrees(kappa**-0.5):.1f}°" if math.isfinite(kappa) else "none"

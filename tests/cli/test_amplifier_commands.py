@@ -91,6 +91,16 @@ def test_compare_gives_thresholds_that_hold_on_another_seed(cli, tmp_path):
     assert qam["snr_db"] == pytest.approx(11.61, abs=0.3)  # DVB-S2 has this for 16APSK at 5/6
 
 
+@pytest.mark.full
+def test_compare_backs_off_until_the_uncoded_levels_survive(cli):
+    """At the back-off that the distortion's power suggests, clipped peaks lose every frame."""
+    flags = ("--bits", 7.11, "--kappa", 1600, "--papr", 2.6, "--amplifier", "rapp", "--fer", 0.5)
+    found = printed(cli, "compare", *flags)
+    rapsk, qam = found["rapsk_peak"], found["qam_peak"]
+    assert rapsk["peak_db"] == pytest.approx(rapsk["snr_db"] + rapsk["backoff_db"], abs=0.002)
+    assert rapsk["peak_db"] == pytest.approx(qam["peak_db"], abs=0.6)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

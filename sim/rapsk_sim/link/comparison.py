@@ -30,6 +30,7 @@ MOST_BITS = 11.5
 _LARGEST_QAM = 4096
 _FRAME_ERRORS = 10  # that a point at the threshold counts
 _BACKOFFS_DB = (2.5, 30)
+_BACKOFF_STEP_DB, _FURTHER_STEPS = 0.5, 8
 _FINALISTS = 3  # of the designs with the lowest peaks, whose back-off is worked out
 # What a code needs over its rate, in bits a coded bit, at rate 1/2 and at rate 1. It only says
 # where to start simulating.
@@ -142,7 +143,9 @@ def compare(question: Question, progress: Callable[[int], None] = lambda _: None
     for links in (_rapsk_links(question, progress), _qam_links(question)):
         found = []
         for link, start_db in links:
-            found.append(_measured(question, link, start_db))
+            found.append(
+                _backed_off_further(question, _measured(question, link, start_db), start_db)
+            )
             progress(1)
         working = [each for each in found if math.isfinite(each.snr_db)]
         for_peak = min(working, key=lambda each: each.peak_db, default=None)
@@ -223,3 +226,17 @@ def _measured(question: Question, link: OverChannel, start_db: float) -> Contend
     frames, start_db = math.ceil(_FRAME_ERRORS / question.fer), min(start_db, SNR_RANGE_DB[1])
     snr_db = threshold(link, start_db, question.fer, frames, question.seed)
     return Contender(link, snr_db, shaped_papr_db(link.points, question.roll_off))
+
+
+def _backed_off_further(question: Question, best: Contender, start_db: float) -> Contender:
+    """Clipped peaks harm an uncoded level far more than Gaussian noise of their power would."""
+    if not (first := best.link.transmission):
+        return best
+    for step in range(1, _FURTHER_STEPS + 1):
+        further = replace(first, backoff_db=round(first.backoff_db + step * _BACKOFF_STEP_DB, 1))
+        link = replace(best.link, transmission=further)
+        found = _measured(question, link, min(start_db, best.snr_db))
+        if math.isfinite(best.peak_db) and found.peak_db >= best.peak_db:
+            break
+        best = found
+    return best
