@@ -107,6 +107,7 @@ def amplifiers() -> Figure:
                 losses = [_degradation(replace(link, transmission=way), linear) for way in ways]
                 style: dict[str, Any] = {"color": f"C{index}", "linestyle": "-" if fitted else ":"}
                 axes.plot(backoffs, losses, ".", label=name + ", fitted" * fitted, **style)
+            axes.set_ylim(backoffs[0] + 1, backoffs[-1] + 3)
         _spectrum(spectra, link, name)
     for axes, name in zip(by_model, ("Rapp, smoothness 3", "Saleh"), strict=True):
         finish(axes, "Output back-off (dB)", "Total degradation (dB)", name)

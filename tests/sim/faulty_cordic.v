@@ -14,7 +14,7 @@ module faulty_cordic (
     wire deaf = fault == "deaf" && given >= 5;
     wire [31:0] taken = fault == "padding" ? s_axis_tdata ^ (s_axis_tdata[12] ^ s_axis_tdata[11])
                                            : s_axis_tdata;
-    assign s_axis_tready = ready && !deaf;
+    assign s_axis_tready = ready && !deaf && (aresetn || fault == "ready_in_reset");
     my_cordic core (
         .aclk(aclk), .aresetn(aresetn || fault == "no_reset" && started),
         .s_axis_tdata(taken), .s_axis_tvalid(s_axis_tvalid && !deaf), .s_axis_tready(ready),
@@ -31,7 +31,7 @@ module faulty_cordic (
     end
 
     always @* begin
-        {m_axis_tdata, m_axis_tvalid, m_axis_tlast} = {data, valid, last};
+        {m_axis_tdata, m_axis_tvalid, m_axis_tlast} = {data, valid && aresetn, last};
         case (fault)
             "wrong_bit": if (given == 47) m_axis_tdata[16] = !data[16];
             "no_extension": m_axis_tdata[31:28] = 0;

@@ -90,6 +90,15 @@ def test_only_generated_cores_must_be_known_while_not_valid(vectors, monkeypatch
     assert "field m_axis_tdata: expected no X after reset" in failure
 
 
+def test_only_generated_cores_must_hold_ready_low_in_reset(vectors, monkeypatch):
+    assert with_fault(vectors, "ready_in_reset").passed
+    monkeypatch.setattr(verifier, "_design", lambda *_: (RTL, "faulty_cordic"))
+    failure = verify(vectors, ["cordic"], Options(run_arguments=["+fault=ready_in_reset"]))[
+        "cordic"
+    ].failure
+    assert "field s_axis_tready in reset: expected 0, actual 1" in failure
+
+
 @pytest.mark.parametrize(
     ("body", "report"),
     [
