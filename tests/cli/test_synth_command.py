@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rapsk_hdl.synth import boards, nextpnr, project, yosys
+from rapsk_hdl.synth import boards, project, yosys
 from rapsk_hdl.synth.ecp5 import Part
 from rapsk_hdl.synth.timing import block_ram_limit_mhz
 from rapsk_hdl.synth.tools import ToolError, run_tool
@@ -97,10 +97,10 @@ def test_a_default_clock_is_within_the_block_rams_limit(board):
     assert board.clock_mhz < block_ram_limit_mhz([slowest], Part.named(board.part))
 
 
-def test_a_crowded_part_gets_a_floorplan_and_no_more_than_its_block_rams_allow(
+def test_a_large_design_gets_a_floorplan_our_routes_and_no_more_than_its_block_rams_allow(
     cli, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("rapsk_hdl.synth.flow._CROWDED", 0)
+    monkeypatch.setattr("rapsk_hdl.synth.flow._LARGE_LUTS", 0)
     monkeypatch.setattr("rapsk_hdl.synth.floorplan.plan.TRIES", 1)
     monkeypatch.setattr("rapsk_hdl.synth.flow.block_ram_limit_mhz", lambda cells, part: 40.0)
     options = ("--block", "derotator", "--part", "LFE5U-25F-8", "--clock", 50)
@@ -110,21 +110,12 @@ def test_a_crowded_part_gets_a_floorplan_and_no_more_than_its_block_rams_allow(
     cells = json.loads((tmp_path / "netlist.json").read_text())["modules"]["top"]["cells"]
     sites = {cell["attributes"].get("BEL") for cell in cells.values()} - {None}
     assert len(sites) == report["brams"] + report["dsps"] > 4
-    assert "Running router2" in (tmp_path / "nextpnr_ecp5.log").read_text()
 
-
-def test_a_router_that_makes_no_progress_is_stopped(tmp_path):
-    def logged(counts):
-        lines = (
-            f"Info:     iter={n} wires=9 overused={count} overuse=9"
-            for n, count in enumerate(counts)
-        )
-        (tmp_path / "log").write_text("\n".join(lines))
-        return tmp_path / "log"
-
-    nextpnr.require_progress(logged(range(900, 0, -1)))
-    with pytest.raises(ToolError, match="does not route: 40 wires"):
-        nextpnr.require_progress(logged([90, 40, *[50] * 100]))
+    # nextpnr finds nothing left but the clock's way to its buffer, and times the routes as we do.
+    assert "Routing 1 arcs" in (tmp_path / "nextpnr_ecp5.log").read_text()
+    ours = float((tmp_path / "router.log").read_text().split()[-2])
+    path = report["critical_path"]
+    assert path["logic_ns"] + path["routing_ns"] == pytest.approx(ours, abs=0.03)
 
 
 def test_a_design_that_cannot_fit_stops_before_place_and_route(cli, tmp_path, monkeypatch):

@@ -17,7 +17,7 @@ from rapsk_hdl.synth.tools import Progress, keeping_failed_log, no_progress, run
 from rapsk_hdl.synth.yosys import cell_counts, run_yosys
 
 BITSTREAM = "top.bit"
-_CROWDED = 0.7  # of the LUTs
+_LARGE_LUTS = 12_000  # from here on, nextpnr alone is slow
 
 
 def synthesize(
@@ -50,20 +50,17 @@ def synthesize(
         if target.routed:
             needed = count_resources("ecp5", cell_counts(staging))
             require_fit(needed, capacity, str(chip))
-            crowded = needed.luts > _CROWDED * capacity.luts
-            report = _route(report, target, crowded, staging, progress)
+            report = _route(report, target, needed.luts > _LARGE_LUTS, staging, progress)
         write_report(staging, report)
     return report
 
 
-def _route(
-    report: Report, target: Target, crowded: bool, folder: Path, progress: Progress
-) -> Report:
+def _route(report: Report, target: Target, large: bool, folder: Path, progress: Progress) -> Report:
     modules = nextpnr.read_netlist(folder / nextpnr.NETLIST)["modules"].values()
     cells = (cell for module in modules for cell in module["cells"].values())
     limit_mhz = block_ram_limit_mhz(cells, target.chip)
     del modules, cells  # a gigabyte, for a full part
-    nextpnr.place_and_route(target, crowded, folder, progress)
+    nextpnr.place_and_route(target, large, folder, progress)
     fmax_mhz, path = read_timing(folder / nextpnr.TIMING)
     fmax_mhz, clock_mhz = min(fmax_mhz, limit_mhz or fmax_mhz), target.clock_hz / 1e6
     met = fmax_mhz >= clock_mhz

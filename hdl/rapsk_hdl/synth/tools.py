@@ -38,12 +38,10 @@ def run_tool(
     arguments: Sequence[str],
     folder: Path,
     progress: Progress,
-    watch: Callable[[], None] = lambda: None,
 ) -> None:
     """Run in `folder`. If the tool fails, the first error in its output or TOOL.log is raised.
 
     Paths must be relative to it: the tools see a temporary folder of their own in the system's.
-    `watch` is called every second, and may raise to end the run.
     """
     user_cache()  # a tool compiles itself into it
     package = _PACKAGES[tool]
@@ -59,7 +57,6 @@ def run_tool(
                     process.wait(timeout=1)
                 except subprocess.TimeoutExpired:
                     tick(1)
-                    watch()
         finally:
             process.kill()
             process.wait()

@@ -1,4 +1,4 @@
-"""A floorplan for a design that nearly fills its part.
+"""A floorplan for a large design.
 
 nextpnr puts each block RAM and multiplier in the first free site that it finds, before the logic
 has spread, and the logic must then live with that. Here they settle together with a rough placement
