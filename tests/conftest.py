@@ -15,6 +15,12 @@ def pytest_runtest_setup(item):
         pytest.skip("Icarus Verilog is not installed")
 
 
+@pytest.fixture(autouse=True)
+def _no_terminal_width(monkeypatch):
+    """Tables follow $COLUMNS, which readline sets for the workers of pytest-xdist."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 class Outcome(NamedTuple):
     code: int
     out: str
