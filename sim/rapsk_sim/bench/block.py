@@ -34,7 +34,8 @@ _MOST_EDGES = 5 * ldpc.LENGTH  # no code has more
 _LEAST_RATE_FRAMES = 3
 # Frames behind the measured ones, which keep the pipeline full until the reset.
 _TRAILING_FRAMES = 3
-_BEATS_LEFT = 3
+# How near a frame's end a reset comes. Short frames are cheap, so there each pipeline stage has one.
+_BEATS_LEFT, _BEATS_LEFT_IF_SHORT, _SHORT_BEATS = 3, range(2, 9), 200
 
 
 class Bench:
@@ -88,7 +89,7 @@ class Bench:
         if self.registers:
             self.registers.forget()
 
-    async def reset_near_an_end(self) -> None:
+    async def reset_near_an_end(self, stall_seed: int | None = None) -> None:
         """Leaves the last beats of the shortest frame in the block, and resets it.
 
         A TLAST that is left in some pipeline then shows on the next frame's first beats.
@@ -96,8 +97,10 @@ class Bench:
         frames = [frame for frame in self.frames if len(frame.lines["o"]) > _BEATS_LEFT]
         if frames and not (self._remembers or self._top):
             frame = min(frames, key=lambda each: len(each.lines["i"]) + len(each.lines["o"]))
-            await self.play([frame], stop_at=len(frame.lines["o"]) - _BEATS_LEFT)
-            await self.reset()
+            beats = len(frame.lines["o"])
+            for left in _BEATS_LEFT_IF_SHORT if beats <= _SHORT_BEATS else [_BEATS_LEFT]:
+                await self.play([frame], stall_seed=stall_seed, stop_at=max(beats - left, 1))
+                await self.reset()
 
     def rate_frames(self) -> list[Frame]:
         """The channel frames, repeated if they are too few to show a sustained rate.

@@ -27,7 +27,7 @@ async def vectors_match(dut: Any) -> None:
         if rates := await bench.measure():
             findings["rates"] = dataclasses.asdict(rates)
             await bench.reset()
-            await bench.reset_near_an_end()
+            await bench.reset_near_an_end(job["stall_seed"])
         bench.on_progress = lambda beats: print(PROGRESS_MARK, beats)
         traffic = await bench.play(stall_seed=job["stall_seed"])
         outputs = (driver.board for driver in traffic.drivers.values())
