@@ -34,7 +34,7 @@ _MOST_EDGES = 5 * ldpc.LENGTH  # no code has more
 _LEAST_RATE_FRAMES = 3
 # Frames behind the measured ones, which keep the pipeline full until the reset.
 _TRAILING_FRAMES = 3
-# How near a frame's end a reset comes. Short frames are cheap, so there each pipeline stage has one.
+# How near a frame's end a reset comes. Short frames are cheap enough to try each stage.
 _BEATS_LEFT, _BEATS_LEFT_IF_SHORT, _SHORT_BEATS = 3, range(2, 9), 200
 
 
