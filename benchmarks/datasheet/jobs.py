@@ -3,11 +3,13 @@
 import dataclasses
 import functools
 import hashlib
+import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from rapsk.base.outputs import output_folder
 from rapsk.blocks import ALL_BLOCKS, BLOCKS, MODEM_BLOCKS, TOPS
 from rapsk.modem.files import load_modem
 from rapsk.modem.identity import Blueprint
@@ -17,8 +19,10 @@ from rapsk.vectors import from_seed
 from rapsk_cli.console import progress
 from rapsk_hdl.synth.boards import BOARDS
 from rapsk_hdl.synth.flow import synthesize
-from rapsk_hdl.synth.project import BOTH_TOPS, EMULATOR, Target, prepare
+from rapsk_hdl.synth.project import BOTH_TOPS, EMULATOR, Project, Target, prepare
 from rapsk_hdl.synth.report import read_report
+from rapsk_hdl.synth.resources import count_resources
+from rapsk_hdl.synth.yosys import cell_counts, run_yosys
 from rapsk_sim.generated import generated_verilog
 from rapsk_sim.verify import verify
 
@@ -26,6 +30,10 @@ PROFILE = PROFILES[DEFAULT_PROFILE]
 EXTENDED = PROFILES[f"{DEFAULT_PROFILE}x"]  # for the blocks that PROFILE lacks
 PART, BLOCK_CLOCK_MHZ = "LFE5U-85F-8", 100  # ordinary: a 5G part's timing flatters block RAM
 FEWER_LANES = 45
+LANES, BY_LANES = (
+    (90, 72, 60, 45, 40, 36, 30, 24, 20, 18, 15, 12, 10, 9, 8),
+    ("row_decoder", "receiver"),
+)
 MODEM = load_modem("backhaul")
 SMALL_PART_LANES = 36  # with which the receiver fits an ECP5-45F
 TOP_FRAMES, BLOCK_FRAMES = 8, 3
@@ -59,6 +67,32 @@ class Build:
 
     def unrouted(self) -> "Build":
         return Build(self.profile, dataclasses.replace(self.target, route=False))
+
+
+@dataclass(frozen=True)
+class BlockRams:
+    """Yosys as far as its choice of block RAMs, which it makes in a fraction of its time."""
+
+    profile: Profile
+    block: str
+
+    @functools.cached_property
+    def _project(self) -> Project:
+        whole = prepare(self.profile, _alone(self.block, route=False))
+        start, synthesis, _ = whole.files["top.ys"].partition("synth_ecp5")
+        script = f"{start}{synthesis} -top top -run :map_ffram\ntee -q -o cells.json stat -json\n"
+        return Project({**whole.files, "top.ys": script}, whole.counted_module)
+
+    @property
+    def digest(self) -> str:
+        return self._project.digest
+
+    def measure(self, folder: Path, earlier: Sequence[Path]) -> dict[str, Any]:
+        with output_folder(folder) as staging:
+            self._project.write(staging)
+            run_yosys(staging, progress)
+            brams = count_resources("ecp5", cell_counts(staging)).brams
+        return {"brams": brams, "digest": self.digest}
 
 
 @dataclass(frozen=True)
@@ -103,9 +137,9 @@ def _with_lanes(lanes: int) -> Profile:
     return dataclasses.replace(PROFILE, decoder=dataclasses.replace(PROFILE.decoder, lanes=lanes))
 
 
-def all_jobs() -> dict[str, Build | Simulation]:
+def all_jobs() -> dict[str, Build | BlockRams | Simulation]:
     narrow, small = _with_lanes(FEWER_LANES), _with_lanes(SMALL_PART_LANES)
-    jobs: dict[str, Build | Simulation] = {}
+    jobs: dict[str, Build | BlockRams | Simulation] = {}
     for block in ALL_BLOCKS:
         frames = TOP_FRAMES if block in TOPS else BLOCK_FRAMES
         profile = PROFILE if block in BLOCKS else EXTENDED
@@ -115,6 +149,8 @@ def all_jobs() -> dict[str, Build | Simulation]:
     jobs[f"ecp5/{EMULATOR}"] = Build(PROFILE, _alone(EMULATOR))
     jobs["ecp5/narrow_decoder"] = Build(narrow, _alone("row_decoder"))
     jobs["rate/narrow_decoder"] = Simulation(narrow, "row_decoder", BLOCK_FRAMES)
+    for block, lanes in itertools.product(BY_LANES, LANES):
+        jobs[f"lanes/{block}/{lanes}"] = BlockRams(_with_lanes(lanes), block)
     jobs["rate/limit"] = Simulation(PROFILE, "receiver", BLOCK_FRAMES, HOPELESS_SNR_DB)
     for name, profile in PROFILES.items():
         if profile != PROFILE:

@@ -71,6 +71,11 @@ loading and unloading each row.
 
 {_decoders(results)}
 
+Block RAMs at each count of lanes. Memories hold nearly the same bits at every count, so the rest is
+how their widths and depths round to whole blocks. Multiples of 9 lanes round best.
+
+{_block_rams(results)}
+
 ## The receiver by profile
 
 {_profiles(results)}
@@ -161,6 +166,15 @@ def _decoders(results: Results) -> str:
         cells = [*_sizes(build), _fmax(build), coded, _rates(rate)[-1]]
         rows.append([f"{lanes}{_mark(build, rate)}", *cells])
     return _table(("Lanes", *_SIZES, "Fmax, MHz", "Coded Mb/s", _RATES[-1]), rows)
+
+
+def _block_rams(results: Results) -> str:
+    rows = []
+    for block in jobs.BY_LANES:
+        counts = [results.get(f"lanes/{block}/{lanes}") for lanes in jobs.LANES]
+        cells = [str(count["brams"]) if count else _MISSING for count in counts]
+        rows.append([f"`{block}`{_mark(*counts)}", *cells])
+    return _table(("Lanes", *map(str, jobs.LANES)), rows)
 
 
 def _profiles(results: Results) -> str:

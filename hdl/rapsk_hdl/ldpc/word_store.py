@@ -8,10 +8,8 @@ from rapsk.ldpc import GROUP, LENGTH, ROW_GROUPS
 from rapsk.profile import Arithmetic
 from rapsk_hdl.parts.buffers import DoubleBuffer
 from rapsk_hdl.parts.counter import Counter
-from rapsk_hdl.parts.memories import Ram, look_up
+from rapsk_hdl.parts.memories import BLOCK_RAM_BITS, Ram, look_up, worth_packing
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
-
-_BLOCK_RAM_BITS = 9  # its width, at 2048 words
 
 
 class WordStore(wiring.Component):
@@ -48,6 +46,7 @@ class WordStore(wiring.Component):
     def __init__(self, profile: Arithmetic, width: int) -> None:
         self._lanes, self._banks, self._width = profile.decoder.lanes, profile.llr_lanes, width
         self.chunks = LENGTH // self._banks
+        self._packed = worth_packing(2 * self.chunks)
         super().__init__(
             {
                 "i": In(stream.Signature(width)),
@@ -80,22 +79,46 @@ class WordStore(wiring.Component):
         m.d.comb += [self.address.eq(sweep.value), self.at_end.eq(sweep.last)]
 
         value = delayed(m, self.i.p, 3)
-        write_address = register(m, Cat(address, delayed(m, halves.write_half, 2)))
-        read_address = register(m, Cat(self.address, halves.read_half))
+        write_address = register(m, self._in_half(address, delayed(m, halves.write_half, 2)))
+        read_address = register(m, self._in_half(self.address, halves.read_half))
         write = delayed_flag(m, taken, 2)
         writes = [delayed_flag(m, write & (bank == n), 1) for n in range(self._banks)]
-        # A few bits beyond whole block RAMs would waste most of another, so two banks share it.
-        shared = self._width % _BLOCK_RAM_BITS
-        shared = shared if self._width > shared and 2 * shared < _BLOCK_RAM_BITS else 0
-        paired, depth = self._banks // 2 * 2 * bool(shared), 1 << len(read_address)
+        reads = self._store(m, value, writes, write_address, read_address)
+        m.d.comb += self.chunk.eq(register(m, Cat(reads)))
+        return m
+
+    def _in_half(self, address: Value, half: Value) -> Value:
+        """Packed halves take turns word by word, so that no gap lies between them."""
+        return Cat(half, address) if self._packed else Cat(address, half)
+
+    def _shared_bits(self) -> int:
+        """Of each value, those that two banks keep in one memory, lest each waste most of one."""
+        if self._packed:
+            return self._width
+        spare = self._width % BLOCK_RAM_BITS
+        return spare if self._width > spare and 2 * spare < BLOCK_RAM_BITS else 0
+
+    def _store(
+        self,
+        m: Module,
+        value: Value,
+        writes: list[Value],
+        write_address: Value,
+        read_address: Value,
+    ) -> list[Value]:
+        """The memories. Returns each bank's value, a clock after `read_address`."""
+        shared, packed = self._shared_bits(), self._packed
+        paired = self._banks // 2 * 2 * bool(shared)
+        depth = 2 * self.chunks if packed else 1 << len(read_address)
         reads = []
         for index, enable in enumerate(writes):
             own = value[shared:] if index < paired else value
-            ram = Ram(m, f"bank{index}", len(own), depth)
-            ram.write(write_address, own, enable)
-            reads.append(ram.read(read_address))
+            if len(own):
+                ram = Ram(m, f"bank{index}", len(own), depth, packed)
+                ram.write(write_address, own, enable)
+            reads.append(ram.read(read_address) if len(own) else own)
         for index in range(0, paired, 2):
-            ram = Ram(m, f"pair{index}", shared, 2 * depth)
+            ram = Ram(m, f"pair{index}", shared, 2 * depth, packed)
             ram.write(
                 Cat(writes[index + 1], write_address),
                 value[:shared],
@@ -103,8 +126,7 @@ class WordStore(wiring.Component):
             )
             for place, low in enumerate(ram.read_pair(read_address), start=index):
                 reads[place] = Cat(low, reads[place])
-        m.d.comb += self.chunk.eq(register(m, Cat(reads)))
-        return m
+        return reads
 
     def _place(self, m: Module, taken: Value) -> tuple[Value, Value]:
         """The bank and chunk of the value being taken, two clocks later."""

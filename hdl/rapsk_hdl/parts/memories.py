@@ -12,6 +12,8 @@ from rapsk.ldpc import Code
 from rapsk_hdl.parts.pipeline import delayed, register
 
 BLOCK_RAM_BYTES = 2048
+BLOCK_RAM_BITS = 9  # its width, at 2048 words
+_SHALLOWEST_BLOCK_RAM = 512
 
 
 def look_up(
@@ -60,6 +62,11 @@ def by_code(m: Module, index: Value, values: Mapping[Code, int]) -> Value:
     for code, value in values.items():
         table[code.index] = value
     return look_up(m, table, index)
+
+
+def worth_packing(depth: int) -> bool:
+    """Would rounding this depth up to a power of two add whole block RAMs?"""
+    return _depth(depth) - depth >= _SHALLOWEST_BLOCK_RAM
 
 
 class Ram:

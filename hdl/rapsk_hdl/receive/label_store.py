@@ -8,7 +8,7 @@ from rapsk.profile import SYMBOLS, Core
 from rapsk_hdl.ldpc.gearboxes import ByteSerializer, bits_stream
 from rapsk_hdl.parts.buffers import buffered
 from rapsk_hdl.parts.counter import Counter
-from rapsk_hdl.parts.memories import Ram, look_up
+from rapsk_hdl.parts.memories import BLOCK_RAM_BITS, Ram, look_up, worth_packing
 from rapsk_hdl.parts.pipeline import Pipeline, register
 from rapsk_hdl.parts.streams import forward
 
@@ -69,10 +69,14 @@ class LabelStore(wiring.Component):
         forward(m, buffered(m, chunks, "chunks"), serializer.i)
         pipe = Pipeline(m, request, chunks, latency=3)
         rows = []
-        for index in range(profile.label_bits):
-            ram = Ram(m, f"level{index}", lanes, SYMBOLS // lanes)
-            ram.write(written.value, Cat(label[index] for label in self.labels), self.valid)
-            rows.append(pipe.register(ram.read(address, pipe.advance)))
+        # Levels share a memory unless each fills the width of its own block RAMs.
+        together, depth = profile.label_bits if lanes % BLOCK_RAM_BITS else 1, SYMBOLS // lanes
+        for first in range(0, profile.label_bits, together):
+            bits = Cat(label[first + n] for n in range(together) for label in self.labels)
+            ram = Ram(m, f"level{first}", len(bits), depth, worth_packing(depth))
+            ram.write(written.value, bits, self.valid)
+            word = pipe.register(ram.read(address, pipe.advance))
+            rows += [word[start : start + lanes] for start in range(0, len(word), lanes)]
         m.d.comb += chunks.p.data.eq(pipe.register(Array(rows)[pipe.delayed(row, 2)]))
         return m
 

@@ -15,7 +15,7 @@ from rapsk.ldpc.schedule import layers
 from rapsk_hdl.ldpc.minsum.check_node import CheckNodeInput, CheckNodeOutput, belief_layout
 from rapsk_hdl.ldpc.minsum.sequencer import edge_layout
 from rapsk_hdl.ldpc.minsum.timing import Timing
-from rapsk_hdl.parts.memories import Ram
+from rapsk_hdl.parts.memories import Ram, worth_packing
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.parts.rotator import Rotator
 from rapsk_hdl.parts.streams import shape_of
@@ -85,7 +85,9 @@ class Datapath(wiring.Component):
         settings, lanes = self._settings, self._settings.lanes
         words = LENGTH // lanes
         rotations = Ram(m, "rotations", range(lanes), words)
-        posteriors = Ram(m, "posteriors", lanes * settings.posterior_bits, words)
+        posteriors = Ram(
+            m, "posteriors", lanes * settings.posterior_bits, words, worth_packing(words)
+        )
         messages = Ram(m, "messages", lanes * settings.message_bits, self._edges, packed=True)
         node_inputs = [CheckNodeInput(settings, self._degree) for _ in range(lanes)]
         node_outputs = [CheckNodeOutput(settings, self._degree) for _ in range(lanes)]

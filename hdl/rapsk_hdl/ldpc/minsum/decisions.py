@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from rapsk.ldpc import LENGTH
 from rapsk_hdl.ldpc.minsum.sequencer import edge_layout
 from rapsk_hdl.parts.counter import Counter
-from rapsk_hdl.parts.memories import Ram
+from rapsk_hdl.parts.memories import Ram, worth_packing
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.parts.rotator import Rotator
 
@@ -48,7 +48,7 @@ class DecisionStore(wiring.Component):
         m = Module()
         lanes, words = self._lanes, LENGTH // self._lanes
         entry = data.StructLayout({"bits": lanes, "turn_back": range(lanes)})
-        store = Ram(m, "store", entry.size, words)
+        store = Ram(m, "store", entry.size, words, worth_packing(words))
         turn_back = Mux(self.edge.rotation == 0, 0, lanes - self.edge.rotation)
         value = register(m, Cat(self.decisions, turn_back)[: entry.size])
         store.write(register(m, self.edge.word), value, delayed_flag(m, self.keep, 1))
