@@ -1,13 +1,18 @@
 """Block `air_deframer`: each frame's header, and its data as the mapper gave them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from rapsk.blocks.case import Answer
+from rapsk.base.entropy import Entropy
+from rapsk.blocks.case import Answer, Case
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.boundaries import headers_at_their_threshold
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import HEADER
 from rapsk.blocks.ports import BIT, Field
+from rapsk.modem import Modem
 from rapsk.modem.air import Shorts
 from rapsk.modem.header import IDLE
 from rapsk.modem.receive.air_deframer import AirDeframer, AirFrame
@@ -54,6 +59,12 @@ def _when_received(stages: Stages) -> Stimuli:
     return streams.slot_stimuli(stages.scaled, _SLOTS)
 
 
+def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    yield from upsets(_when_received)(modem, entropy, block)
+    slots = headers_at_their_threshold(modem, entropy)
+    yield Case(block, "headers at their threshold", streams.slot_beats(slots, _SLOTS))
+
+
 def _corners(beats: Beats) -> Corners:
     for name in ("found", "whole", "held"):
         for value in (0, 1):
@@ -70,6 +81,6 @@ BLOCK = Block(
     model=lambda modem, given: given.state(streams.slots_of(given.data)),
     state=lambda modem: _Streaming(),
     when_received=_when_received,
-    directed=upsets(_when_received),
+    directed=directed,
     corners=(_corners,),
 )

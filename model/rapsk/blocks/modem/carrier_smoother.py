@@ -16,11 +16,12 @@ from rapsk.blocks.modem.streams import (
 )
 from rapsk.blocks.modem.synchronizer import EQUALIZED
 from rapsk.modem import Modem, air
-from rapsk.modem.receive.carrier_smoother import WIDEST, CarrierSmoother
+from rapsk.modem.receive.carrier_smoother import MOST_DISTANCE, WIDEST, CarrierSmoother
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import MOST, Slots
 
 COHERENT = streams.slot_ports("number", "locked", "age", "smoothing")
+_CHOICES = 2000
 
 
 def _model(modem: Modem, given: Given) -> Answer:
@@ -43,6 +44,18 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         phases = form.max - 20000 * count // 2 + walk + entropy.integers(-900, 900, count)
         slots.about["phase"] = (phases - form.min) % (1 << form.width) + form.min
         yield Case(block, "a walk", streams.slot_beats(slots, EQUALIZED))
+    yield Case(block, "close choices", streams.slot_beats(_close_choices(entropy), EQUALIZED))
+
+
+def _close_choices(entropy: Entropy) -> Slots:
+    """Every slot begins a frame, so windows often nearly tie. A few phases lie turns away."""
+    slots, count = Slots.zeros(_CHOICES), _CHOICES
+    slots.iq[:] = entropy.integers(-MOST, MOST, *slots.iq.shape)
+    slots.about["age"] = 2 * air.FRAME_SLOTS - (entropy.integers(0, 7, count) == 0)
+    walk = np.cumsum(entropy.integers(-64, 64, count) * (np.arange(count) % 500) // 100)
+    far = entropy.integers(-4 * MOST_DISTANCE, 4 * MOST_DISTANCE, count) * (np.arange(count) < 100)
+    slots.about["phase"] = walk + entropy.integers(-900, 900, count) + far
+    return slots
 
 
 def _corners(beats: Beats) -> Corners:

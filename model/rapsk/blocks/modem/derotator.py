@@ -6,8 +6,9 @@ import numpy as np
 
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Fields, Given
-from rapsk.blocks.declaration import Block, PortFields, Stimuli
+from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.boundaries import marks_at_the_tuning_limits
 from rapsk.blocks.modem.corners import marks_seen, sample_ends
 from rapsk.blocks.modem.frame_search import FOUND, MARKED
 from rapsk.blocks.modem.stimulus import extremes, upsets
@@ -17,7 +18,7 @@ from rapsk.blocks.modem.streams import (
 )
 from rapsk.modem import Modem
 from rapsk.modem.air import Shorts
-from rapsk.modem.receive.derotator import Derotator
+from rapsk.modem.receive.derotator import DEAD_BAND, JUMP, PATIENCE, Derotator
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import MOST, Records
 
@@ -47,6 +48,21 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         unmarked = np.zeros(np.shape(case.data["i"]), int)
         yield Case(block, case.name, {**case.data, **dict.fromkeys(FOUND, unmarked)})
     yield from upsets(_when_received)(modem, entropy, block)
+    for name, count, marks in marks_at_the_tuning_limits():
+        samples = streams.sample_beats(entropy.integers(-MOST, MOST, 2, count))
+        yield Case(block, name, {**samples, **streams.mark_beats(marks, 0, count, FOUND)})
+
+
+def _corners(beats: Beats) -> Corners:
+    yield from marks_seen(beats.o)
+    places = np.flatnonzero(beats.i["mark"])
+    found, left = beats.i["frequency"][places], beats.o["frequency"][places]
+    errors, waits = found[1:] - (found - left)[:-1], np.diff(places)
+    for name, limit in (("the dead band", DEAD_BAND), ("a jump", JUMP)):
+        for error in (limit, limit - 1, 1 - limit, -limit):
+            yield "threshold", f"{error:+}, at {name}", errors == error
+    for wait in (PATIENCE - 1, PATIENCE):
+        yield "threshold", f"a wait of {wait}", waits == wait
 
 
 BLOCK = Block(
@@ -59,5 +75,5 @@ BLOCK = Block(
     state=lambda modem: (Derotator(), streams.MarkReader()),
     when_received=_when_received,
     directed=directed,
-    corners=(sample_ends, lambda beats: marks_seen(beats.o)),
+    corners=(sample_ends, _corners),
 )

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Given
-from rapsk.blocks.declaration import Block, PortFields, Stimuli
+from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.boundaries import preambles_at_the_windows_edges
 from rapsk.blocks.modem.corners import marks_seen
 from rapsk.blocks.modem.stimulus import extremes, upsets
 from rapsk.blocks.modem.streams import (
@@ -13,7 +16,7 @@ from rapsk.blocks.modem.streams import (
     unframed,
 )
 from rapsk.modem import Modem
-from rapsk.modem.receive.frame_search import FrameSearch
+from rapsk.modem.receive.frame_search import WINDOW, FrameSearch
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import MOST
 
@@ -34,6 +37,15 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, MOST, -MOST)
     yield from upsets(_when_received)(modem, entropy, block)
+    for name, rows in preambles_at_the_windows_edges(modem, entropy):
+        yield Case(block, name, streams.sample_beats(rows))
+
+
+def _corners(beats: Beats) -> Corners:
+    yield from marks_seen(beats.o)
+    late = np.rint(MARK_FIELDS["stretch"].format.to_real(beats.o["stretch"]))
+    for edge in (-WINDOW, WINDOW):
+        yield "threshold", f"a preamble {edge:+} samples off", late == edge
 
 
 BLOCK = Block(
@@ -46,5 +58,5 @@ BLOCK = Block(
     state=lambda modem: FrameSearch(),
     when_received=_when_received,
     directed=directed,
-    corners=(lambda beats: marks_seen(beats.o),),
+    corners=(_corners,),
 )

@@ -1,11 +1,15 @@
 """Block `noise_estimator`: for each frame its noise, its κ and the mode to advise."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from rapsk.base.entropy import Entropy
 from rapsk.blocks import fields
-from rapsk.blocks.case import Answer, Given
+from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.boundaries import frames_at_the_advice_levels
 from rapsk.blocks.modem.carrier_smoother import COHERENT
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import HEADER, unframed
@@ -13,7 +17,7 @@ from rapsk.blocks.ports import Field
 from rapsk.modem import Modem
 from rapsk.modem.receive.air_deframer import AirDeframer
 from rapsk.modem.receive.front_end import Stages
-from rapsk.modem.receive.noise_estimator import ModeAdviser, assess
+from rapsk.modem.receive.noise_estimator import ModeAdviser, advice_levels, assess
 from rapsk.receive.gain import PRECISION
 
 _ESTIMATE = (*fields.NOISE, Field("quality", PRECISION), HEADER["advice"])
@@ -34,11 +38,27 @@ def _when_received(stages: Stages) -> Stimuli:
     return streams.slot_stimuli(stages.scaled, COHERENT)
 
 
+def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    yield from upsets(_when_received)(modem, entropy, block)
+    for name, frame in frames_at_the_advice_levels(modem):
+        yield Case(block, name, streams.slot_beats(frame, COHERENT))
+
+
 def _corners(beats: Beats) -> Corners:
     change = np.diff(beats.o["advice"])
     yield "advice", "up", change > 0
     yield "advice", "down", change < 0
     yield "framing", "cut short", beats.o["noise"] == 0
+    needs, hysteresis = advice_levels(beats.profile)
+    quality, advice, before = beats.o["quality"][1:], beats.o["advice"][1:], beats.o["advice"][:-1]
+    for mode, need in list(enumerate(needs))[1:]:
+        for name, level, open_to_it in (
+            ("earned", need + hysteresis, before < mode),
+            ("held", need, before >= mode),
+        ):
+            for short in (0, 1):
+                hits = open_to_it & (quality == level - short) & (advice == mode - short)
+                yield "threshold", f"mode {mode} just {'not ' * short}{name}", hits
 
 
 BLOCK = Block(
@@ -50,6 +70,6 @@ BLOCK = Block(
     model=_model,
     state=lambda modem: (AirDeframer(), ModeAdviser(modem)),
     when_received=_when_received,
-    directed=upsets(_when_received),
+    directed=directed,
     corners=(_corners,),
 )

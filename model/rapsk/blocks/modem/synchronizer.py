@@ -1,10 +1,14 @@
 """Block `synchronizer`: timing recovery and the equaliser, from samples to slots of symbols."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from rapsk.blocks.case import Answer, Given
+from rapsk.base.entropy import Entropy
+from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.boundaries import wild_start
 from rapsk.blocks.modem.corners import lock_and_age, marks_seen
 from rapsk.blocks.modem.derotator import DEROTATED, derotated_beats
 from rapsk.blocks.modem.stimulus import upsets
@@ -27,6 +31,12 @@ def _when_received(stages: Stages) -> Stimuli:
     yield derotated_beats(stages.filtered, stages.phases, stages.marks, stages.first), {}
 
 
+def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    yield from upsets(_when_received)(modem, entropy, block)
+    for sign in (1, -1):
+        yield Case(block, "a wild start", derotated_beats(*wild_start(modem, entropy, sign), 0))
+
+
 BLOCK = Block(
     name="synchronizer",
     after="matched_filter",
@@ -36,6 +46,6 @@ BLOCK = Block(
     model=_model,
     state=lambda modem: (Synchronizer(modem.roll_off), streams.MarkReader()),
     when_received=_when_received,
-    directed=upsets(_when_received),
+    directed=directed,
     corners=(lambda beats: marks_seen(beats.i), lambda beats: lock_and_age(beats.o)),
 )
