@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rapsk.base.entropy import Entropy
-from rapsk.blocks.modem.stimulus import Path
+from rapsk.blocks.modem.stimulus import Path, in_cases
 from rapsk.blocks.modem.streams import MARK_FIELDS, TURNED_BY
 from rapsk.modem import Modem, air
 from rapsk.modem.air import FRAME_SAMPLES, FRAME_SLOTS, Shorts
@@ -17,14 +17,34 @@ from rapsk.modem.receive.noise_estimator import SUDDEN, advice_levels, estimate
 from rapsk.modem.receive.streams import MARK, MOST, ONE, SAMPLE, TIME_BITS, Records, Slots
 from rapsk.modem.receive.synchronizer import MOST_CLOCK, Synchronizer
 from rapsk.modem.transmit.air_framer import air_frame
-from rapsk.modem.transmit.transmitter import Transmitter
+from rapsk.modem.transmit.transmitter import LEAD_IN, Transmitter
 
 _NEAREST_MARKS = FRAME_SAMPLES - WINDOW
 _PREAMBLE_SAMPLES = 3 * air.SLOT_SAMPLES  # with the pulse's delay
 _WILD_SAMPLES = 70 * air.SLOT_SAMPLES  # the loops adapt until 64 slots have failed to lock
+_UNDER_DB, _OVER_DB = -1, 2.5
 # A step of this many modes is sudden, so the adviser's mean lands exactly on it.
 _MODES_APART = 3
 _HEADERS, _HEADER_NOISE = 160, ONE  # about half of them are then lost
+
+
+def modes_around_their_thresholds(modem: Modem, entropy: Entropy) -> Iterator[tuple[str, Shorts]]:
+    """A link that climbs through the modes, with a frame under each threshold and one over it.
+
+    A frame that fails shows every table and the whole budget in its bytes. A good one hides them.
+    """
+    sender, path = Transmitter(modem), Path(entropy, modem.roll_off, modem.modes[0].threshold_db)
+    names = ["a new link"] * LEAD_IN
+    pieces = [path(sender.idle()) for _ in names]
+    for place, mode in enumerate(modem.modes):
+        for side, margin_db in (("under", _UNDER_DB), ("over", _OVER_DB)):
+            path.snr_db = mode.threshold_db + margin_db
+            names.append(f"{mode.name} {side} its threshold")
+            pieces.append(path(sender.send(place, entropy.bytes(mode.payload_bytes).tobytes())))
+    pieces.append(path(sender.idle()))
+    # A frame's bytes leave in the case after its samples.
+    for index, rows in enumerate(in_cases(pieces)):
+        yield names[min(max(index - 1, 0), len(names) - 1)], rows
 
 
 def preambles_at_the_windows_edges(modem: Modem, entropy: Entropy) -> Iterator[tuple[str, Shorts]]:

@@ -1,15 +1,17 @@
 """Block `modem_receiver`: converter samples to bytes, and a status for each frame."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from rapsk.base.arrays import Ints
+from rapsk.base.entropy import Entropy
 from rapsk.base.fixed import Format
 from rapsk.blocks import fields
-from rapsk.blocks.case import Answer, Fields, Given
+from rapsk.blocks.case import Answer, Case, Fields, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli, Top
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.boundaries import modes_around_their_thresholds
 from rapsk.blocks.modem.stimulus import CASE_SAMPLES, upsets
 from rapsk.blocks.modem.streams import HEADER, MARK_FIELDS, unsigned
 from rapsk.blocks.ports import BIT, BYTE, Field
@@ -67,6 +69,12 @@ def _when_received(stages: Stages) -> Stimuli:
     yield streams.sample_beats(stages.received), {"lossless": 1}
 
 
+def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    yield from upsets(_when_received)(modem, entropy, block)
+    for name, rows in modes_around_their_thresholds(modem, entropy):
+        yield Case(block, name, streams.sample_beats(rows), {"lossless": 1})
+
+
 def _counts(ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
     status = ports["status"]
     good, idle = (status["verdict"] == VERDICTS.index(name) for name in ("good", "idle"))
@@ -79,6 +87,10 @@ def _counts(ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
 def _corners(beats: Beats) -> Corners:
     for verdict in ("good", "bad", "idle", "no header"):
         yield "verdict", verdict, beats.status["verdict"] == VERDICTS.index(verdict)
+    for place, mode in enumerate(beats.profile.modes):
+        for verdict in ("good", "bad"):
+            verdicts = beats.status["verdict"][beats.status["mode"] == place]
+            yield "mode", f"{mode.name} {verdict}", verdicts == VERDICTS.index(verdict)
 
 
 BLOCK = Block(
@@ -92,7 +104,7 @@ BLOCK = Block(
     model=_model,
     state=Receiver,
     when_received=_when_received,
-    directed=upsets(_when_received),
+    directed=directed,
     corners=(_corners,),
     top=Top(
         identity=b"RAMR",
