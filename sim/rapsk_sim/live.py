@@ -47,14 +47,18 @@ class Recording:
     pins: Mapping[str, int]
 
 
-def record(script: Script) -> Recording:
+def record(script: Script, simulator: str = "verilator") -> Recording:
     source = generated_verilog(script.modem, script.top)
     with tempfile.TemporaryDirectory(prefix="rapsk-live-") as folder:
         job = Path(folder) / "job"
         job.write_bytes(pickle.dumps(script))
         environment = {JOB_VARIABLE: str(job), "COCOTB_REWRITE_ASSERTION_FILES": ""}
         outcome = simulate(
-            [source], source.stem, "rapsk_sim.bench.recorder", environment=environment
+            [source],
+            source.stem,
+            "rapsk_sim.bench.recorder",
+            simulator=simulator,
+            environment=environment,
         )
         if not outcome.passed:
             raise RapskError(f"{script.top}: {outcome.failures[0]}")

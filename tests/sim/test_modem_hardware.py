@@ -8,10 +8,11 @@ import pytest
 from rapsk.blocks import MODEM_BLOCKS
 from rapsk.blocks.modem.modem_receiver import DROPPED
 from rapsk.modem.air import FRAME_SAMPLES, SLOT_SYMBOLS
-from rapsk.modem.files import load_modem
+from rapsk.modem.files import from_table, load_modem
+from rapsk.modem.identity import table_of
 from rapsk.modem.impairments import Impairments
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
-from rapsk.modem.receive.receiver import VERDICTS, Receiver
+from rapsk.modem.receive.receiver import FLUSH, VERDICTS, Receiver
 from rapsk.modem.transmit.transmitter import Transmitter
 from rapsk.vectors import Case, write_vectors
 from rapsk.vectors.modem_sources import from_seed
@@ -66,6 +67,35 @@ def test_in_icarus_with_no_unknown_output(tmp_path, block):
         settings = {name: values[0] for name, values in ports.get("settings", {}).items()}
         cases.append(Case(block, "short", data, settings))
     check(write_vectors(tmp_path / "set", MODEM, cases), block, simulator="icarus")
+
+
+def small_modem():
+    """Icarus runs it at some 200 clocks a second. 15 lanes make its stores the packed kind."""
+    table = table_of(MODEM)
+    table["decoder"]["lanes"] = 15
+    return from_table(table | {"name": "hop", "mode": [table["mode"][0], table["mode"][4]]})
+
+
+@pytest.mark.full
+@pytest.mark.icarus
+def test_the_transmitter_in_icarus(tmp_path):
+    settings = dict.fromkeys(("lead_in", "lead_out", "fill", "follow"), 0) | dict(mode=1, advice=1)
+    case = Case("modem_transmitter", "short", {"data": np.arange(200)}, settings)
+    check(write_vectors(tmp_path / "set", small_modem(), [case]), case.block, simulator="icarus")
+
+
+@pytest.mark.full
+@pytest.mark.icarus
+def test_the_receiver_acquires_and_decodes_in_icarus():
+    modem, payload = small_modem(), bytes(range(200))
+    sender, given = Transmitter(modem), Impairments.reference(1, delay=1000)
+    sent = np.concatenate([sender.idle(), sender.idle(), sender.send(1, payload), sender.idle()])
+    iq = to_port(RadioChannel(22, given, 1)(from_port(sent))).astype(int)
+    iq = iq[: 3 * FRAME_SAMPLES + 2 * FLUSH]
+    feeds, end = [Feed(0, {"i": iq[:, 0], "q": iq[:, 1]})], len(iq) + FRAME_SAMPLES
+    found = record(Script(modem, "modem_receiver", feeds, end), "icarus")
+    assert assert_as_the_model(found, Receiver(modem)(iq)) == 0
+    assert bytes(found.beats["o"]["data"].tolist()) == payload
 
 
 def payload_of(mode, short=0):
