@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from rapsk.modem.receive.derotator import CREEP, DEAD_BAND, JUMP, PATIENCE
 from rapsk.modem.receive.frame_search import WINDOW
 from rapsk.modem.receive.noise_estimator import SUDDEN, advice_levels, estimate
 from rapsk.modem.receive.streams import MARK, MOST, ONE, SAMPLE, TIME_BITS, Records, Slots
-from rapsk.modem.receive.synchronizer import MOST_CLOCK, Synchronizer
+from rapsk.modem.receive.synchronizer import FIRST_STEP, MOST_CLOCK, MOST_TURNING, Synchronizer
 from rapsk.modem.transmit.air_framer import air_frame
+from rapsk.modem.transmit.shaper import Shaper
 from rapsk.modem.transmit.transmitter import LEAD_IN, Transmitter
 
 _NEAREST_MARKS = FRAME_SAMPLES - WINDOW
@@ -28,20 +30,41 @@ _MODES_APART = 3
 _HEADERS, _HEADER_NOISE = 160, ONE  # about half of them are then lost
 
 
-def modes_around_their_thresholds(modem: Modem, entropy: Entropy) -> Iterator[tuple[str, Shorts]]:
-    """A link that climbs through the modes, with a frame under each threshold and one over it.
+def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str, Shorts]]:
+    """A frame under each mode's threshold and one over it, and then frames that must be refused.
 
     A frame that fails shows every table and the whole budget in its bytes. A good one hides them.
     """
-    sender, path = Transmitter(modem), Path(entropy, modem.roll_off, modem.modes[0].threshold_db)
-    names = ["a new link"] * LEAD_IN
-    pieces = [path(sender.idle()) for _ in names]
+    sender, form = Transmitter(modem), modem.arithmetic.iq
+    shaper = Shaper(form, modem.roll_off)
+    path = Path(entropy, modem.roll_off, modem.modes[0].threshold_db)
+    names, pieces = [], []
+
+    def send(name: str, header: Header, symbols: Shorts | None, misleads: bool = False) -> None:
+        framed = air_frame(form, header, symbols)
+        if misleads:  # two such frames make a mirrored mark in the middle of the second
+            places = air.PREAMBLE_PLACES
+            framed[places + FRAME_SLOTS // 2 * air.SLOT_SYMBOLS] = framed[places] * [1, -1]
+            framed[places] = 0
+        names.append(name)
+        pieces.append(path(shaper(framed)))
+
+    for _ in range(LEAD_IN):
+        send("a new link", *sender.next_idle())
     for place, mode in enumerate(modem.modes):
         for side, margin_db in (("under", _UNDER_DB), ("over", _OVER_DB)):
-            path.snr_db = mode.threshold_db + margin_db
-            names.append(f"{mode.name} {side} its threshold")
-            pieces.append(path(sender.send(place, entropy.bytes(mode.payload_bytes).tobytes())))
-    pieces.append(path(sender.idle()))
+            path.snr_db, payload = mode.threshold_db + margin_db, entropy.bytes(mode.payload_bytes)
+            send(f"{mode.name} {side} its threshold", *sender.next_frame(place, payload.tobytes()))
+    header, symbols = sender.next_frame(0, b"1")
+    send("a mode that is not in the list", replace(header, mode=len(modem.modes)), symbols)
+    send("a byte too long", replace(header, length=modem.modes[0].payload_bytes + 1), symbols)
+    send("a later version", replace(header, version=1), symbols)
+    for _ in range(2):
+        send("a preamble in the wrong place", header, symbols, misleads=True)
+    for _ in range(LEAD_IN):
+        send("after a frame was cut short", *sender.next_idle())
+    send("one byte", *sender.next_frame(0, b"2"))
+    send("the link's end", *sender.next_idle())
     # A frame's bytes leave in the case after its samples.
     for index, rows in enumerate(in_cases(pieces)):
         yield names[min(max(index - 1, 0), len(names) - 1)], rows
@@ -80,9 +103,9 @@ def marks_at_the_tuning_limits() -> Iterator[tuple[str, int, Records]]:
 
 
 def wild_start(modem: Modem, entropy: Entropy, sign: int) -> tuple[Shorts, Shorts, Records]:
-    """For the synchroniser: a mark at one end of its fields, and noise that drives the clock on.
+    """For the synchroniser: a mark at one end of its fields, and noise that drives its loops on.
 
-    Returns samples, their phases and the mark. Noise is drawn until the clock meets its bound.
+    Returns samples, their phases and the mark. Noise is drawn until both loops meet bounds.
     """
     marks = np.zeros(1, MARK)
     marks["sample"], marks["retuned"] = FRAME_SAMPLES - _WILD_SAMPLES, 1
@@ -92,8 +115,10 @@ def wild_start(modem: Modem, entropy: Entropy, sign: int) -> tuple[Shorts, Short
     while True:
         rows = (MOST * (2 * entropy.integers(0, 1, 2, FRAME_SAMPLES) - 1)).astype(np.int16)
         phases = entropy.integers(0, TURNED_BY.format.max, FRAME_SAMPLES).astype(np.int16)
-        clocks = Synchronizer(modem.roll_off)(rows, phases, marks).about["clock"]
-        if (clocks == sign * MOST_CLOCK).sum() > 1:
+        about = Synchronizer(modem.roll_off)(rows, phases, marks).about
+        stepping = about[about["age"] > FIRST_STEP][-_WILD_SAMPLES // air.SLOT_SAMPLES :]
+        bounds = {"clock": MOST_CLOCK, "turning": MOST_TURNING}
+        if all((stepping[name] == sign * most).sum() > 1 for name, most in bounds.items()):
             return rows, phases, marks
 
 

@@ -11,7 +11,7 @@ from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Fields, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli, Top
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.boundaries import modes_around_their_thresholds
+from rapsk.blocks.modem.boundaries import link_through_the_modes
 from rapsk.blocks.modem.stimulus import CASE_SAMPLES, upsets
 from rapsk.blocks.modem.streams import HEADER, MARK_FIELDS, unsigned
 from rapsk.blocks.ports import BIT, BYTE, Field
@@ -71,7 +71,7 @@ def _when_received(stages: Stages) -> Stimuli:
 
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
-    for name, rows in modes_around_their_thresholds(modem, entropy):
+    for name, rows in link_through_the_modes(modem, entropy):
         yield Case(block, name, streams.sample_beats(rows), {"lossless": 1})
 
 
@@ -85,7 +85,7 @@ def _counts(ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
 
 
 def _corners(beats: Beats) -> Corners:
-    for verdict in ("good", "bad", "idle", "no header"):
+    for verdict in VERDICTS:
         yield "verdict", verdict, beats.status["verdict"] == VERDICTS.index(verdict)
     for place, mode in enumerate(beats.profile.modes):
         for verdict in ("good", "bad"):
