@@ -69,7 +69,8 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     ):
         settings = {"mode": mode, "advice": top - mode, "lead_in": int(size == 1), "lead_out": 0}
         yield Case(block, name, {"data": entropy.bytes(size)}, settings | _BY_HAND)
-    for mode in range(top + 1):
+    # The lowest comes again with nothing behind it, so that its few rows drain from the buffers.
+    for mode in (*range(top + 1), 0):
         settings = {"mode": mode, "advice": mode, "lead_in": 0, "lead_out": 0} | _BY_HAND
         yield Case(
             block, "every mode", {"data": entropy.bytes(modem.modes[mode].payload_bytes)}, settings
