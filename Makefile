@@ -45,9 +45,11 @@ bitstream: $(ENV)
 
 mutate: $(ENV)
 	$(BIN)/python benchmarks/mutate.py
+	$(BIN)/python benchmarks/mutate.py backhaul
 
 coverage: $(ENV)
 	$(BIN)/python benchmarks/hardware_coverage.py
+	$(BIN)/python benchmarks/hardware_coverage.py backhaul
 
 datasheet: $(ENV)
 	$(BIN)/python -m benchmarks.datasheet
