@@ -4,10 +4,11 @@ import dataclasses
 
 import pytest
 
-from rapsk.blocks import blocks_of
+from rapsk.blocks import MODEM_BLOCKS, blocks_of
 from rapsk.errors import RapskError
+from rapsk.modem.files import load_modem
 from rapsk.profile.builtin import PROFILES
-from rapsk.vectors import Case, directed_cases, from_seed, write_vectors
+from rapsk.vectors import Case, directed_cases, from_seed, modem_sources, write_vectors
 from rapsk_sim.audit.corners import count_corners
 from rapsk_sim.audit.faults import KINDS, choose, possible_faults
 from rapsk_sim.audit.line_coverage import line_coverage
@@ -19,6 +20,12 @@ RAPSK256 = PROFILES["rapsk256"]
 
 def holes(vectors):
     return [corner for corner, hits in count_corners(vectors).items() if not hits]
+
+
+def test_the_modems_vectors_reach_every_corner(tmp_path):
+    counts = count_corners(modem_sources.from_seed(tmp_path / "vectors", load_modem("backhaul")))
+    assert [corner for corner, hits in counts.items() if not hits] == []
+    assert {block for block, _, _ in counts} == set(MODEM_BLOCKS)
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         yield Case(block, case.name, {**case.data, **dict.fromkeys(FOUND, unmarked)})
     yield from upsets(_when_received)(modem, entropy, block)
     for name, count, marks in marks_at_the_tuning_limits():
-        samples = streams.sample_beats(entropy.integers(-MOST, MOST, 2, count))
+        samples = streams.sample_beats(entropy.integers(-MOST, MOST, 2, count).astype(np.int16))
         yield Case(block, name, {**samples, **streams.mark_beats(marks, 0, count, FOUND)})
 
 
