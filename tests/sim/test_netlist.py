@@ -1,6 +1,7 @@
 """Golden vectors through the cells that Yosys makes of a block."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -48,6 +49,13 @@ def test_a_wrong_word_in_a_block_ram_is_caught(derotator, tmp_path):
 def test_the_tops_of_a_profile_and_the_decoder_alone(tmp_path, block):
     vectors = from_seed(tmp_path / "v", RAPSK256, frames=1, directed=False, blocks=[block])
     assert verify(vectors, options=NETLIST)[block].failure is None
+
+
+@pytest.mark.full
+def test_packed_stores_whose_ports_differ_in_width(tmp_path):
+    profile = replace(RAPSK256, decoder=replace(RAPSK256.decoder, lanes=12, iteration_limit=1))
+    vectors = from_seed(tmp_path / "v", profile, frames=1, directed=False, blocks=["multistage"])
+    assert verify(vectors, options=NETLIST)["multistage"].failure is None
 
 
 @pytest.mark.full
