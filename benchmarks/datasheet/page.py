@@ -71,8 +71,8 @@ loading and unloading each row.
 
 {_decoders(results)}
 
-Block RAMs at each count of lanes. Memories hold nearly the same bits at every count, so the rest is
-how their widths and depths round to whole blocks. Multiples of 9 lanes round best.
+Block RAMs at each count of lanes, as Yosys maps them. They do not fall at every step: memories round
+to whole blocks, best at multiples of 9 lanes, and the decoder's list of layers grows as lanes go.
 
 {_block_rams(results)}
 
