@@ -71,8 +71,8 @@ loading and unloading each row.
 
 {_decoders(results)}
 
-Block RAMs at each count of lanes, as Yosys maps them. They do not fall at every step: memories round
-to whole blocks, best at multiples of 9 lanes, and the decoder's list of layers grows as lanes go.
+Block RAMs at each count of lanes, as Yosys maps them. They do not fall at every step. Memories
+round to whole blocks, best at multiples of 9 lanes, and fewer lanes need a longer list of layers.
 
 {_block_rams(results)}
 
