@@ -27,7 +27,7 @@ _WILD_SAMPLES = 70 * air.SLOT_SAMPLES  # the loops adapt until 64 slots have fai
 _UNDER_DB, _OVER_DB = -1, 2.5
 # A step of this many modes is sudden, so the adviser's mean lands exactly on it.
 _MODES_APART = 3
-_HEADERS, _HEADER_NOISE = 160, ONE  # about half of them are then lost
+_HEADERS, _HEADER_NOISE = 160, ONE  # about a third of them are then lost
 
 
 def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str, Shorts]]:
