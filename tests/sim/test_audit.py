@@ -10,9 +10,9 @@ from rapsk.modem.files import load_modem
 from rapsk.profile.builtin import PROFILES
 from rapsk.vectors import Case, directed_cases, from_seed, modem_sources, write_vectors
 from rapsk_sim.audit.corners import count_corners
-from rapsk_sim.audit.faults import KINDS, choose, possible_faults
+from rapsk_sim.audit.faults import KINDS, choose, plant, possible_faults
 from rapsk_sim.audit.line_coverage import line_coverage
-from rapsk_sim.audit.mutation import make_mutants, run_mutants
+from rapsk_sim.audit.mutation import Mutants, make_mutants, run_mutants
 from rapsk_sim.generated import generated_verilog
 
 RAPSK256 = PROFILES["rapsk256"]
@@ -107,6 +107,20 @@ def test_nothing_counts_as_caught_if_the_block_fails_without_a_fault(locator_vec
     awake = dataclasses.replace(mutants, verilog=mutants.verilog.replace("= $test", "= !$test"))
     with pytest.raises(RapskError, match="fails with no fault awake"):
         next(run_mutants(locator_vectors[0], awake))
+
+
+@pytest.mark.full
+def test_a_tlast_that_outlives_a_reset_is_caught_in_every_stage(tmp_path):
+    """Each of these stages advances only with TREADY, and not also while the output is empty."""
+    verilog = generated_verilog(RAPSK256, "row_decoder", form="unshared").read_text()
+    faults = [
+        fault
+        for fault in possible_faults(verilog, lambda module: module.endswith("__store"), 0)
+        if fault.name.startswith("core.store: delayed: ~ o__valid: o__valid to 1")
+    ]
+    vectors = from_seed(tmp_path / "vectors", RAPSK256, blocks=["row_decoder"])
+    fates = run_mutants(vectors, Mutants("row_decoder", faults, plant(verilog, faults)))
+    assert [bool(mismatch) for _, mismatch in fates] == [True] * 6
 
 
 @pytest.mark.full

@@ -71,9 +71,14 @@ class Bench:
         self.on_progress: Callable[[int], None] = lambda _: None
         Clock(self._clock, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
 
-    async def reset(self, clocks: int = RESET_CLOCKS) -> None:
-        """Also withdraws any beat that an earlier run left on offer."""
+    async def reset(self, clocks: int = RESET_CLOCKS, *, ready: bool = True) -> None:
+        """Also withdraws any beat that an earlier run left on offer.
+
+        Unless `ready`, every output's TREADY is low, as from a slave that shares the reset.
+        """
         drivers = [self._driver(name, [], None) for name in self._streams()]
+        for sink in (driver for driver in drivers if isinstance(driver, Sink)):
+            sink.tready.value = ready
         handshakes = [d.tready if isinstance(d, Source) else d.tvalid for d in drivers]
         on_bus = self.registers.outputs if self.registers else ()
         handshakes += [handle for handle in on_bus if handle._name.endswith(("valid", "ready"))]
@@ -92,15 +97,17 @@ class Bench:
     async def reset_near_an_end(self, stall_seed: int | None = None) -> None:
         """Leaves the last beats of the shortest frame in the block, and resets it.
 
-        A TLAST that is left in some pipeline then shows on the next frame's first beats.
+        A TLAST that is left in some pipeline then shows on the next frame's first beats. Which
+        stages keep one depends on TREADY during the reset, so both of its levels are tried.
         """
         frames = [frame for frame in self.frames if len(frame.lines["o"]) > _BEATS_LEFT]
         if frames and not (self._remembers or self._top):
             frame = min(frames, key=lambda each: len(each.lines["i"]) + len(each.lines["o"]))
             beats = len(frame.lines["o"])
-            for left in _BEATS_LEFT_IF_SHORT if beats <= _SHORT_BEATS else [_BEATS_LEFT]:
+            lefts = _BEATS_LEFT_IF_SHORT if beats <= _SHORT_BEATS else [_BEATS_LEFT]
+            for ready, left in itertools.product((False, True), lefts):
                 await self.play([frame], stall_seed=stall_seed, stop_at=max(beats - left, 1))
-                await self.reset()
+                await self.reset(ready=ready)
 
     def rate_frames(self) -> list[Frame]:
         """The channel frames, repeated if they are too few to show a sustained rate.
