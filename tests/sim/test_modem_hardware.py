@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rapsk.blocks import MODEM_BLOCKS
+from rapsk.blocks.modem.frame_search import FOUND
 from rapsk.blocks.modem.modem_receiver import DROPPED
 from rapsk.modem.air import FRAME_SAMPLES, SLOT_SYMBOLS
 from rapsk.modem.files import from_table, load_modem
@@ -67,6 +68,18 @@ def test_in_icarus_with_no_unknown_output(tmp_path, block):
         settings = {name: values[0] for name, values in ports.get("settings", {}).items()}
         cases.append(Case(block, "short", data, settings))
     check(write_vectors(tmp_path / "set", MODEM, cases), block, simulator="icarus")
+
+
+def test_the_first_mark_after_reset_retunes_however_small_its_offset(tmp_path):
+    """A seed's set cannot show this, since its first mark is far enough off to retune anyway."""
+    beats = {name: np.zeros(200, int) for name in FOUND} | {
+        "i": np.arange(200),
+        "q": np.ones(200, int),
+    }
+    beats["mark"][50] = beats["frequency"][50] = 1
+    vectors = write_vectors(tmp_path / "set", MODEM, [Case("derotator", "first mark", beats)])
+    assert vectors.values("derotator", "o")["retuned"].sum() == 1
+    check(vectors, "derotator")
 
 
 def small_modem():

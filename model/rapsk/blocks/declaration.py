@@ -53,8 +53,8 @@ class Top:
     signal, and a frame takes its settings as it begins there. `frame_beats` are those of `i`.
 
     A modem's top has more. `inputs` and `outputs` are plain signals beside its streams. `counts`
-    gives the registers `counters` from all its beats so far, by port. `readings` are registers that
-    vectors say nothing about, since they depend on the very clock.
+    gives the registers `counters` from the modem and all its beats so far, by port. `readings` are
+    registers that vectors say nothing about, since they depend on the very clock.
     """
 
     identity: bytes
@@ -64,7 +64,7 @@ class Top:
     inputs: tuple[Field, ...] = ()
     outputs: tuple[Field, ...] = ()
     counters: tuple[Field, ...] = ()
-    counts: Callable[[Mapping[str, Mapping[str, Ints]]], Fields] | None = None
+    counts: Callable[[Any, Mapping[str, Mapping[str, Ints]]], Fields] | None = None
     readings: tuple[Field, ...] = ()
 
 

@@ -212,7 +212,8 @@ class Bench:
     def _status_registers(self) -> dict[str, ArrayLike]:
         if self._top and self._top.counts:
             ports = (port for port in ("settings", "status") if port in self._ports)
-            return dict(self._top.counts({port: self._values_so_far(port) for port in ports}))
+            so_far = {str(port): self._values_so_far(port) for port in ports}
+            return dict(self._top.counts(self._vectors.made_for, so_far))
         if "status" not in self._ports:
             return {"frames": len(self._done)}
         beats = [self._beat("status", frame) for frame in self._done]

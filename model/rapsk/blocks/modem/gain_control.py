@@ -1,10 +1,13 @@
 """Block `gain_control`: samples at a mean power of 1."""
 
-from rapsk.blocks.case import Answer, Given
+from collections.abc import Iterator
+
+from rapsk.base.entropy import Entropy
+from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import sample_ends
-from rapsk.blocks.modem.stimulus import extremes
+from rapsk.blocks.modem.stimulus import extremes, level_steps
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
 from rapsk.modem.air import PORT
@@ -20,6 +23,11 @@ def _when_received(stages: Stages) -> Stimuli:
     yield streams.sample_beats(stages.centred), {}
 
 
+def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    yield from extremes(entropy, block, PORT.max, PORT.min)
+    yield from level_steps(entropy, block, PORT.max // 16, PORT.max)
+
+
 BLOCK = Block(
     name="gain_control",
     after="dc_canceller",
@@ -29,6 +37,6 @@ BLOCK = Block(
     model=_model,
     state=lambda modem: GainControl(),
     when_received=_when_received,
-    directed=lambda modem, entropy, block: extremes(entropy, block, PORT.max, PORT.min),
+    directed=directed,
     corners=(sample_ends,),
 )

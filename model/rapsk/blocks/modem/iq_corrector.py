@@ -1,15 +1,18 @@
 """Block `iq_corrector`: samples with I and Q alike and in quadrature."""
 
-from rapsk.blocks.case import Answer, Given
+from collections.abc import Iterator
+
+from rapsk.base.entropy import Entropy
+from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import sample_ends
-from rapsk.blocks.modem.stimulus import extremes
+from rapsk.blocks.modem.stimulus import extremes, level_steps
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.iq_corrector import IqCorrector
-from rapsk.modem.receive.streams import MOST
+from rapsk.modem.receive.streams import MOST, ONE
 
 
 def _model(modem: Modem, given: Given) -> Answer:
@@ -18,6 +21,11 @@ def _model(modem: Modem, given: Given) -> Answer:
 
 def _when_received(stages: Stages) -> Stimuli:
     yield streams.sample_beats(stages.levelled), {}
+
+
+def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    yield from extremes(entropy, block, MOST, -MOST)
+    yield from level_steps(entropy, block, ONE, MOST)
 
 
 BLOCK = Block(
@@ -29,6 +37,6 @@ BLOCK = Block(
     model=_model,
     state=lambda modem: IqCorrector(),
     when_received=_when_received,
-    directed=lambda modem, entropy, block: extremes(entropy, block, MOST, -MOST),
+    directed=directed,
     corners=(sample_ends,),
 )

@@ -75,7 +75,7 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         yield Case(block, name, streams.sample_beats(rows), {"lossless": 1})
 
 
-def _counts(ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
+def _counts(modem: Modem, ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
     status = ports["status"]
     good, idle = (status["verdict"] == VERDICTS.index(name) for name in ("good", "idle"))
     counts = len(good), good.sum(), (~good & ~idle).sum(), 0, status["corrected"][good].sum()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Ints
 from rapsk.base.entropy import Entropy
@@ -29,6 +30,11 @@ _BY_HAND = {field.name: 0 for field in _AUTOMATIC}
 _COUNTERS = (unsigned("frames", 32), unsigned("idle_frames", 32), unsigned("mode_sent", 5))
 
 
+def _modes_sent(modem: Modem, asked: ArrayLike) -> Ints:
+    """A register cannot refuse a place beyond the list, so it stands for the lowest mode."""
+    return np.where(np.less(asked, len(modem.modes)), asked, 0)
+
+
 def _model(modem: Modem, given: Given) -> Answer:
     """Reset begins one idle frame, before a host can turn `fill` off."""
     if any(given.settings[name] for name in _BY_HAND):
@@ -37,19 +43,20 @@ def _model(modem: Modem, given: Given) -> Answer:
     frames = [] if sender.idle_frames else [sender.idle()]
     mode, sender.advice, lead_in, lead_out = (int(given.settings[f.name]) for f in _SETTINGS)
     frames += [sender.idle() for _ in range(lead_in)]
-    frames.append(sender.send(mode, given.data["data"].astype(np.uint8).tobytes()))
+    payload = given.data["data"].astype(np.uint8).tobytes()
+    frames.append(sender.send(int(_modes_sent(modem, mode)), payload))
     frames += [sender.idle() for _ in range(lead_out)]
     samples = np.concatenate(frames).astype(np.int64)
     return Answer(iq_fields(samples), last=np.arange(1, len(samples) + 1) % air.FRAME_SAMPLES == 0)
 
 
-def _counts(ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
+def _counts(modem: Modem, ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
     settings = ports["settings"]
     idles = 1 + settings["lead_in"].sum() + settings["lead_out"].sum()
     return {
         "frames": len(settings["mode"]),
         "idle_frames": idles,
-        "mode_sent": settings["mode"][-1],
+        "mode_sent": _modes_sent(modem, settings["mode"])[-1],
     }
 
 
@@ -69,6 +76,9 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     ):
         settings = {"mode": mode, "advice": top - mode, "lead_in": int(size == 1), "lead_out": 0}
         yield Case(block, name, {"data": entropy.bytes(size)}, settings | _BY_HAND)
+    for mode in sorted({top + 1, HEADER["mode"].format.max}):
+        settings = {"mode": mode, "advice": mode, "lead_in": 0, "lead_out": 0} | _BY_HAND
+        yield Case(block, "a mode that is not in the list", {"data": entropy.bytes(2)}, settings)
     # The lowest comes again with nothing behind it, so that its few rows drain from the buffers.
     for mode in (*range(top + 1), 0):
         settings = {"mode": mode, "advice": mode, "lead_in": 0, "lead_out": 0} | _BY_HAND
@@ -78,10 +88,12 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
 
 
 def _corners(beats: Beats) -> Corners:
-    sizes = np.array([mode.payload_bytes for mode in beats.profile.modes])[beats.settings["mode"]]
+    modem, asked = beats.profile, beats.settings["mode"]
+    sizes = np.array([mode.payload_bytes for mode in modem.modes])[_modes_sent(modem, asked)]
     yield "framing", "a full frame", beats.lengths == sizes
     yield "framing", "one byte", beats.lengths == 1
-    yield "framing", "another mode than the frame before", np.diff(beats.settings["mode"]) != 0
+    yield "framing", "another mode than the frame before", np.diff(asked) != 0
+    yield "framing", "the first mode beyond the list", asked == len(modem.modes)
 
 
 BLOCK = Block(

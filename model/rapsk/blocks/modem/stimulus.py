@@ -28,6 +28,7 @@ _ECHO_DELAY = round(0.63 * _TIME_ONE)
 _ECHO_WEIGHT = (-0.2, 0.21)  # a notch of 3 dB
 _PHASE_STEP = 135_800  # of the walk, for −110 dBc/Hz at 100 kHz
 _LEAD = 1000
+_LONG_RUN = 18
 
 
 @dataclass
@@ -105,6 +106,22 @@ def extremes(entropy: Entropy, block: str, most: int, least: int) -> Iterator[Ca
     }
     for name, rows in signals.items():
         yield Case(block, name, sample_beats(rows))
+
+
+def level_steps(entropy: Entropy, block: str, unit: int, most: int) -> Iterator[Case]:
+    """For a block that adapts by periods: noise of about `unit` RMS, in runs of unequal levels.
+
+    A silent or a loud period ends each run, and so meets each early state of a gear's counter. A
+    long run then shows what that state became.
+    """
+    for short in range(1, _LONG_RUN):
+        for periods in (short, _LONG_RUN):
+            percents = entropy.integers(75, 125, 2, 1) * np.ones(periods + 1, int)
+            percents[:, -1] *= 4 * int(entropy.integers(0, 1, 1)[0])
+            noise = entropy.normal(percents.size * PERIOD).reshape(2, -1)
+            rows = np.rint(unit * np.sqrt(0.5) * noise * percents.repeat(PERIOD, axis=1) / 100)
+            beats = sample_beats(np.clip(rows, -most, most).astype(np.int64))
+            yield Case(block, f"a step in level after {periods} periods", beats)
 
 
 def upsets(
