@@ -13,9 +13,17 @@ import pytest
 
 from rapsk.errors import RapskError
 from rapsk.frame.framing import scrambler_sequence
+from rapsk.modem.files import load_modem
 from rapsk.profile.builtin import PROFILES
 from rapsk.receive import gain
-from rapsk.vectors import Case, directed_cases, from_seed, read_vectors, write_vectors
+from rapsk.vectors import (
+    Case,
+    directed_cases,
+    from_seed,
+    modem_sources,
+    read_vectors,
+    write_vectors,
+)
 from rapsk.vectors.exports import EXPORTS
 
 PROFILE = PROFILES["rapsk256"]
@@ -184,6 +192,23 @@ def test_a_spoilt_set_is_refused(small, spoil, message):
     (small / "manifest.json").write_text(json.dumps(manifest))
     with pytest.raises(RapskError, match=message):
         read_vectors(small)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"advice": [32], "far_advice": []}, r"advice = \[32\]: must list .* from 0 to 31"),
+        ({"advice": [], "far_advice": 3}, "far_advice = 3: must list"),
+        ({"advice": []}, "lacks 'far_advice'"),
+    ],
+)
+def test_spoilt_changes_of_a_plain_output_are_refused(tmp_path, changes, message):
+    modem, blocks = load_modem("backhaul"), ["modem_receiver"]
+    made = modem_sources.from_seed(tmp_path / "set", modem, frames=1, directed=False, blocks=blocks)
+    made.manifest["blocks"]["modem_receiver"][0]["changes"] = changes
+    (made.folder / "manifest.json").write_text(json.dumps(made.manifest))
+    with pytest.raises(RapskError, match=message):
+        read_vectors(made.folder)
 
 
 @pytest.mark.parametrize("text", [b"", b"[]", b'{"format_version": 1, "pro', b"\xff\x00\x80"])

@@ -1,6 +1,8 @@
 """The modem's generated hardware equals the model, and keeps up with a converter."""
 
 import io
+import json
+import re
 
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ from rapsk.modem.impairments import Impairments
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
 from rapsk.modem.receive.receiver import FLUSH, VERDICTS, Receiver
 from rapsk.modem.transmit.transmitter import Transmitter
-from rapsk.vectors import Case, write_vectors
+from rapsk.vectors import Case, read_vectors, write_vectors
 from rapsk.vectors.modem_sources import from_seed
 from rapsk_sim.live import Feed, Script, record
 from rapsk_sim.verify import Options, verify
@@ -38,6 +40,24 @@ def test_backhaul_in_verilator(tmp_path, block):
     rates = check(from_seed(tmp_path / "set", MODEM, blocks=[block]), block).rates
     if block == "modem_receiver":
         assert rates.input_beats_per_clock == 1
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(
+    ("output", "edit", "report"),
+    [
+        ("advice", lambda values: [value ^ 1 for value in values], r"expected \d+, actual \d+"),
+        ("advice", lambda values: [], r"expected no change, actual \d+"),
+        ("far_advice", lambda values: [9], "expected 9, actual no change"),
+    ],
+)
+def test_the_bench_holds_the_receivers_plain_outputs(tmp_path, output, edit, report):
+    made = from_seed(tmp_path / "set", MODEM, frames=1, directed=False, blocks=["modem_receiver"])
+    for group in made.manifest["blocks"]["modem_receiver"]:
+        group["changes"][output] = edit(group["changes"][output])
+    (made.folder / "manifest.json").write_text(json.dumps(made.manifest))
+    failure = verify(read_vectors(made.folder), ["modem_receiver"])["modem_receiver"].failure
+    assert re.search(f"port {output}, .* field next value: {report}", failure)
 
 
 # Blocks that answer only to a whole frame get one.

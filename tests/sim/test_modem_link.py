@@ -155,6 +155,24 @@ def test_a_later_version_or_an_unknown_mode_is_passed_over():
     assert verdicts[-5:] == [*["unknown mode"] * 3, "good", "idle"]
 
 
+def test_the_far_ends_advice_outlasts_a_header_but_not_the_lock():
+    sender, receiver = Transmitter(MODEM), Receiver(MODEM)
+
+    def far_advice_after(*frames):
+        receiver(np.concatenate(frames))
+        return [far for _, far in receiver.advices]
+
+    sender.advice = 7
+    assert far_advice_after(*(sender.idle() for _ in range(5)))[-1] == 7
+    later_version = sender.shape(Header(version=1, mode=0, advice=2, number=0, length=1), None)
+    sender.advice = 3
+    unreadable = sender.idle()
+    unreadable[190:370] = 0
+    assert far_advice_after(later_version, unreadable, sender.idle(), sender.idle()) == [7, 7, 7, 3]
+    assert far_advice_after(np.zeros((3 * FRAME_SAMPLES, 2), np.int16))[-1] == 0
+    assert receiver.far_advice == receiver.advice == 0
+
+
 def test_a_fade_of_30_db_at_100_db_a_second_loses_no_frame():
     given = Impairments.reference(SEED, fade_db=30, fade_rate=100)
     frames = math.ceil(0.6 * 50e6 / FRAME_SYMBOLS)

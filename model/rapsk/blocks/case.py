@@ -97,12 +97,14 @@ class Given:
 class Answer:
     """The beats that one frame of input brings out: any number on either port, or none.
 
-    `last` is TLAST for each beat of `o`. By default the final beat alone has it.
+    `last` is TLAST for each beat of `o`. By default the final beat alone has it. `outputs` has the
+    values that each of a top's plain outputs takes in turn.
     """
 
     o: Fields
     status: Fields = field(default_factory=dict)
     last: Flags | None = None
+    outputs: Fields = field(default_factory=dict)
 
 
 def one_beat(values: Fields) -> Fields:

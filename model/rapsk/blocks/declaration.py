@@ -121,6 +121,10 @@ class Block:
         if (self.when_sent is None) == (self.when_received is None):
             raise TypeError(f"block {self.name} needs one of when_sent and when_received")
 
+    @property
+    def plain_outputs(self) -> tuple[Field, ...]:
+        return self.top.outputs if self.top else ()
+
     def exists_in(self, profile: Any) -> bool:
         if self.of_modem != isinstance(profile, Modem):
             return False

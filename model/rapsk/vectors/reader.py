@@ -1,16 +1,17 @@
 """A folder of vectors, checked against its manifest and read a frame at a time."""
 
 import hashlib
+import itertools
 import json
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from rapsk.base.arrays import Ints
-from rapsk.blocks import block_ports
-from rapsk.blocks.ports import Port
+from rapsk.blocks import block_ports, find_block
+from rapsk.blocks.ports import Field, Port
 from rapsk.errors import RapskError
 from rapsk.modem import Modem
 from rapsk.modem.files import modem_from_table
@@ -24,11 +25,15 @@ _LINES_AT_ONCE = 1 << 14
 
 @dataclass(frozen=True)
 class Frame:
-    """Frame `index` of a block, and for each port the lines of its file, counted from 0."""
+    """Frame `index` of a block, and for each port the lines of its file, counted from 0.
+
+    `changes` has the new values that it gives each of a top's plain outputs, in their order.
+    """
 
     index: int
     name: str
     lines: Mapping[str, range]
+    changes: Mapping[str, Sequence[int]] = field(default_factory=dict)
 
 
 class VectorSet:
@@ -69,7 +74,7 @@ class VectorSet:
                     port: range(before.stop, before.stop + group["beats"][port])
                     for port, before in lines.items()
                 }
-                frames.append(Frame(len(frames), group["name"], lines))
+                frames.append(Frame(len(frames), group["name"], lines, group.get("changes", {})))
         return frames
 
     def words(self, block: str, port: str, frame: Frame | None = None) -> list[int]:
@@ -125,6 +130,8 @@ def _check_entries(vectors: VectorSet) -> list[tuple[str, Port, int]]:
             raise RapskError(f"it lists no frames for {block}")
         if not all(isinstance(group["name"], str) for group in groups):
             raise RapskError(f"a frame's name in {block} is not text")
+        for output, group in itertools.product(find_block(block).plain_outputs, groups):
+            _check_changes(output, group["changes"][output.name])
         for name, port in vectors.ports(block).items():
             least = int(port.direction == "in")
             count = sum(_count(g, "frames", 1) * _count(g["beats"], name, least) for g in groups)
@@ -138,6 +145,12 @@ def _check_entries(vectors: VectorSet) -> list[tuple[str, Port, int]]:
     if entries or not listed:
         raise RapskError(f"it lists no frames for {next(iter(entries), 'any block')}")
     return listed
+
+
+def _check_changes(output: Field, values: Any) -> None:
+    most = output.format.max
+    if not isinstance(values, list) or not all(type(v) is int and 0 <= v <= most for v in values):
+        raise RapskError(f"{output.name} = {values!r}: must list whole numbers from 0 to {most}")
 
 
 def _count(table: Mapping[str, Any], key: str, least: int) -> int:

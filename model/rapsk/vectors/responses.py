@@ -1,5 +1,8 @@
 """What a block must answer to its cases, from the bit-true model."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from rapsk.base.arrays import Flags
 from rapsk.blocks import find_block
 from rapsk.blocks.case import Case, Fields, Given, one_beat
@@ -10,12 +13,17 @@ from rapsk.vectors.words import checked
 
 
 class BlockModel:
-    """A block from reset on. Give it its cases in order, since it may remember them."""
+    """A block from reset on. Give it its cases in order, since it may remember them.
+
+    `changes` has each new value of a top's plain outputs in the latest case. Reset makes them 0.
+    """
 
     def __init__(self, profile: Profile | Modem, block: str) -> None:
         self._profile, self._block = profile, find_block(block)
         self.ports = self._block.ports(profile)
         self._state = self._block.state(profile) if self._block.state else None
+        self._outputs = {field.name: 0 for field in self._block.plain_outputs}
+        self.changes: dict[str, list[int]] = {}
 
     def respond(self, case: Case) -> tuple[dict[str, Fields], Flags | None]:
         """The beats of every port by its name, and TLAST on `o` as `Answer.last` has it."""
@@ -33,7 +41,14 @@ class BlockModel:
         except RapskError as error:
             raise RapskError(f"{case.block}, case {case.name!r}: {error}") from None
         beats = {"settings": settings, "i": data, "o": answer.o, "status": answer.status}
+        self.changes = {name: self._follow(name, answer.outputs[name]) for name in self._outputs}
         return {name: beats[name] for name in ports}, answer.last
+
+    def _follow(self, output: str, values: ArrayLike) -> list[int]:
+        trace = np.append(self._outputs[output], values).astype(int)
+        self._outputs[output] = trace[-1]
+        changes: list[int] = trace[1:][np.diff(trace) != 0].tolist()
+        return changes
 
 
 def respond(profile: Profile | Modem, case: Case) -> dict[str, Fields]:

@@ -99,8 +99,11 @@ def _append(folder: Path, model: BlockModel, case: Case, groups: list[dict[str, 
         with (folder / manifest.file_name(case.block, name)).open("ab") as file:
             file.write(lines)
         beats[name] = len(lines) // line_length(ports[name])
-    if not groups or (groups[-1]["name"], groups[-1]["beats"]) != (case.name, beats):
-        groups.append({"name": case.name, "frames": 0, "beats": beats})
+    group: dict[str, Any] = {"name": case.name, "frames": 0, "beats": beats}
+    if model.changes:
+        group["changes"] = model.changes
+    if not groups or groups[-1] | {"frames": 0} != group:
+        groups.append(group)
     groups[-1]["frames"] += 1
 
 

@@ -18,6 +18,7 @@ from rapsk.errors import RapskError
 from rapsk.modem.air import FRAME_SAMPLES
 from rapsk.vectors import CHANNEL, Frame, VectorSet
 from rapsk_sim.bench.drivers import Sink, Source, signal
+from rapsk_sim.bench.plain_output import PlainOutput
 from rapsk_sim.bench.registers import Registers
 from rapsk_sim.bench.scoreboard import Scoreboard
 from rapsk_sim.bench.stalls import port_stalls
@@ -61,6 +62,7 @@ class Bench:
         self._ports, self.frames = vectors.ports(block), vectors.frames(block)
         self._clock, self._reset = signal(dut, "aclk"), signal(dut, "aresetn")
         self._reset.value = 0
+        self._done: list[Frame] = []
         self._top, self._remembers = find_block(block).top, find_block(block).state is not None
         self.registers = Registers(dut, vectors.made_for, block) if self._top else None
         for field in self._top.inputs if self._top else ():
@@ -90,7 +92,7 @@ class Bench:
                     board = Scoreboard(self._vectors, self._block, "o", self.frames[:1])
                     raise board.mismatch(f"{handle._name} in reset", 0, str(handle.value))
         self._reset.value = 1
-        self._done: list[Frame] = []
+        self._done = []
         if self.registers:
             self.registers.forget()
 
@@ -166,12 +168,17 @@ class Bench:
             raise RapskError("there are no frames to play")
         drivers = {name: self._driver(name, frames, stall_seed) for name in self._streams()}
         output, drivers["o"].limit = drivers["o"].board, stop_at
+        plain = [
+            PlainOutput(self._dut, self._block, field, self._done, frames)
+            for field in find_block(self._block).plain_outputs
+        ]
         traffic = Traffic(
             self._clock,
             drivers,
             self._outputs(drivers.values()) if self._strict else (),
             self._watchdog,
             lambda: self.on_progress(output.beats_done),
+            [each.step for each in plain],
         )
         if self.registers:
             await self._set_frame_by_frame(self.registers, traffic, frames)
@@ -181,6 +188,8 @@ class Bench:
             return traffic
         await traffic.until(traffic.finished)
         await traffic.wait(_LINGER_CLOCKS + abs(traffic.starts["o"] - traffic.starts["i"]))
+        for each in plain:
+            each.finish()
         self._done += frames
         if self.registers:
             await _beside(traffic, self.registers.check(self._status_registers(), output))

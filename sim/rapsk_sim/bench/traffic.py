@@ -12,7 +12,8 @@ _CLOCKS_BETWEEN_TICKS = 256
 
 
 class Traffic:
-    """`drivers` are by port name. `watched` signals must never be X, valid or not.
+    """`drivers` are by port name. `watched` signals must never be X, valid or not. Each of
+    `checks` is called in every clock.
 
     It notes the clock of each port's first beat in `starts`, and of each frame's last in `ends`.
     """
@@ -24,12 +25,13 @@ class Traffic:
         watched: Sequence[Any],
         watchdog: int,
         tick: Callable[[], None],
+        checks: Sequence[Callable[[], None]] = (),
     ) -> None:
         self.drivers, self.clocks = drivers, 0
         self.starts: dict[str, int] = {}
         self.ends: dict[str, list[int]] = {name: [] for name in drivers}
         self._edge, self._watched, self._watchdog = RisingEdge(clock), watched, watchdog
-        self._tick, self._quiet = tick, 0
+        self._tick, self._checks, self._quiet = tick, checks, 0
 
     def finished(self) -> bool:
         return all(driver.board.word is None for driver in self.drivers.values())
@@ -48,6 +50,8 @@ class Traffic:
                         self.starts[name] = self.clocks
                     if board.frames_done > len(ends):
                         ends.append(self.clocks)
+            for check in self._checks:
+                check()
             for handle in self._watched:
                 if str(handle.value).strip("01"):
                     board = self.drivers["o"].board

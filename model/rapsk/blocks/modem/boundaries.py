@@ -55,10 +55,11 @@ def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str
         for side, margin_db in (("under", _UNDER_DB), ("over", _OVER_DB)):
             path.snr_db, payload = mode.threshold_db + margin_db, entropy.bytes(mode.payload_bytes)
             send(f"{mode.name} {side} its threshold", *sender.next_frame(place, payload.tobytes()))
+    sender.advice = len(modem.modes) - 1
     header, symbols = sender.next_frame(0, b"1")
     send("a mode that is not in the list", replace(header, mode=len(modem.modes)), symbols)
     send("a byte too long", replace(header, length=modem.modes[0].payload_bytes + 1), symbols)
-    send("a later version", replace(header, version=1), symbols)
+    send("a later version", replace(header, version=1, advice=0), symbols)
     for _ in range(2):
         send("a preamble in the wrong place", header, symbols, misleads=True)
     for _ in range(LEAD_IN):

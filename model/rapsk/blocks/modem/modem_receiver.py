@@ -55,7 +55,8 @@ def _model(modem: Modem, given: Given) -> Answer:
     data = np.frombuffer(b"".join(frame.payload for frame in frames), np.uint8)
     ends = np.cumsum([len(frame.payload) for frame in frames]) - 1
     status = streams.columns(_STATUS, [_status(frame) for frame in frames])
-    return Answer({"data": data}, status, np.isin(np.arange(len(data)), ends))
+    advices = streams.columns(streams.ADVICES, given.state.advices)
+    return Answer({"data": data}, status, np.isin(np.arange(len(data)), ends), advices)
 
 
 def _status(frame: Frame) -> tuple[int, ...]:

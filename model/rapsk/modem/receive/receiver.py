@@ -56,6 +56,10 @@ class Frame:
 class Receiver:
     """Takes samples (n, 2) in `air.PORT`, in pieces of any size, and gives the frames that end.
 
+    `far_advice` is the mode that the other end asks for. It outlasts a header that cannot be read
+    in lock, and is 0 once lock is lost. `advices` has `advice` and `far_advice` after each frame
+    of the latest piece, also those with neither header nor lock, which are not given.
+
     >>> from rapsk.modem.files import load_modem
     >>> from rapsk.modem.transmit.transmitter import Transmitter
     >>> modem = load_modem("backhaul")
@@ -67,7 +71,8 @@ class Receiver:
 
     def __init__(self, modem: Modem) -> None:
         self.modem, self.front_end = modem, FrontEnd(modem.roll_off)
-        self.locked_slots = 0
+        self.locked_slots = self.far_advice = 0
+        self.advices: list[tuple[int, int]] = []
         self._deframer, self._adviser = AirDeframer(), ModeAdviser(modem)
         self._monitor = Monitor(self.front_end)
         self._waiting = np.zeros((0, 2), np.int16)
@@ -82,7 +87,7 @@ class Receiver:
             np.concatenate([self._waiting, _checked(iq)]) if len(self._waiting) else _checked(iq)
         )
         whole = len(samples) // PERIOD * PERIOD
-        self._waiting, frames = samples[whole:].copy(), []
+        self._waiting, self.advices, frames = samples[whole:].copy(), [], []
         for start in range(0, whole, _PIECE):
             piece = samples[start : min(start + _PIECE, whole)]
             frames += self._follow(self.front_end(_as_rows(np.ascontiguousarray(piece))))
@@ -102,6 +107,11 @@ class Receiver:
 
     def _judge(self, frame: AirFrame) -> Frame | None:
         header, found = frame.header(), assess(frame, self._adviser)
+        if header and not header.version:
+            self.far_advice = header.advice
+        elif not frame.held:
+            self.far_advice = 0
+        self.advices.append((self.advice, self.far_advice))
         if not (header or frame.held):
             return None
         judged = functools.partial(
