@@ -10,6 +10,8 @@ from rapsk.base.entropy import Entropy
 from rapsk.profile.builtin import PROFILES
 from rapsk.vectors import CHANNEL, Case, from_seed, iq_fields, write_vectors
 from rapsk_sim import verify as verifier
+from rapsk_sim.bench import scoreboard
+from rapsk_sim.findings import MismatchError
 from rapsk_sim.generated import generated_verilog
 from rapsk_sim.verify import Options, verify
 
@@ -44,6 +46,16 @@ def test_a_wrong_bit_is_placed_exactly(vectors):
     # The clock rises at 5 ns and then every 10: 4 edges in reset, 1 to offer, 15 of latency.
     expected = ("cordic", "o", 1, CHANNEL, 7, "phase", phase, phase ^ 1, 5 + 10 * (4 + 1 + 15 + 47))
     assert dataclasses.astuple(mismatch) == expected
+
+
+def test_a_wrong_bit_above_a_flag_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(scoreboard, "get_sim_time", lambda _: 0)
+    made = from_seed(tmp_path / "set", PROFILE, frames=1, directed=False, blocks=["deframer"])
+    board = scoreboard.Scoreboard(made, "deframer", "status")
+    with pytest.raises(MismatchError, match="the bits above crc_ok: expected 0, actual 1,"):
+        board.check(board.word | 2)
+    bits = f"{board.word:0{board.port.data_bits}b}"
+    assert board.unknown(f"{bits[:-2]}X{bits[-1]}").mismatch.field == "the bits above crc_ok"
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,12 @@
 """A port's beats in their order, and the comparison of an output against them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from cocotb.simtime import get_sim_time
 
+from rapsk.base.fixed import Format
 from rapsk.vectors import Frame, VectorSet
-from rapsk.vectors.words import slots
+from rapsk.vectors.words import Slot, slots
 from rapsk_sim.findings import Mismatch, MismatchError
 
 
@@ -38,13 +39,13 @@ class Scoreboard:
         if self.word is None:
             raise self.mismatch("tvalid", "no more output", "an extra beat")
         word = self.word
-        slot = next(slot for slot in slots(self.port) if slot.read(word) != slot.read(actual))
+        slot = next(slot for slot in self._every_bit() if slot.read(word) != slot.read(actual))
         name = f"{slot.name}, which changed while stalled" if stalled else slot.name
         raise self.mismatch(name, slot.read(word), slot.read(actual))
 
     def unknown(self, bits: str) -> MismatchError:
         """The error for a valid output, given high bit first, of which some bits are X or Z."""
-        for slot in slots(self.port):
+        for slot in self._every_bit():
             value = bits[::-1][slot.offset : slot.offset + slot.stride][::-1]
             if value.strip("01"):
                 break
@@ -56,6 +57,16 @@ class Scoreboard:
         frame = self.frames[min(self.frames_done, len(self.frames) - 1)]
         place = (self.block, self.port.name, frame.index, frame.name, self.index)
         return MismatchError(Mismatch(*place, field, expected, actual, round(get_sim_time("ns"))))
+
+    def _every_bit(self) -> Iterator[Slot]:
+        """The values, and then the bits that fill the last byte of each field of flags."""
+        yield from slots(self.port)
+        for field, offset in self.port.placed():
+            used = field.stride * (field.count or 1)
+            if spare := field.span - used:
+                yield Slot(
+                    f"the bits above {field.name}", Format(False, spare), offset + used, spare
+                )
 
     def _load(self) -> None:
         self.word = None
