@@ -13,6 +13,7 @@ from rapsk.modem import Modem
 from rapsk.modem.air import FRAME_SAMPLES
 from rapsk.profile import SYMBOLS
 from rapsk.registers import ADDRESS_BITS
+from rapsk.vectors.manifest import runs_port
 from rapsk.vectors.words import word_bits
 from rapsk_hdl.block import plain_members
 from rapsk_hdl.bus.wrapper import conventional_members
@@ -27,6 +28,7 @@ def bench_verilog(layout: Layout) -> str:
     members = conventional_members(layout.streams, bus=bool(layout.registers))
     members |= plain_members(layout.block)
     ports = block_ports(layout.profile, layout.block).values()
+    runs = runs_port(port.name for port in ports)
     return notice(layout.profile, layout.bench_module) + _filled(
         "bench.vt",
         BENCH=layout.bench_module,
@@ -35,9 +37,12 @@ def bench_verilog(layout: Layout) -> str:
         PATIENCE=_patience(layout),
         SIGNALS="".join(_declaration(name, member) for name, member in members.items()),
         CONNECTIONS=",\n".join(f"    .{name}({name})" for name in members),
-        STREAMS="\n".join(_stream(layout, port, seed) for seed, port in enumerate(ports, 1)),
+        STREAMS="\n".join(_stream(layout, port, place) for place, port in enumerate(ports)),
         MOVED=" || ".join(f"{port.name}_moved" for port in ports),
         DONE=" && ".join(f"{port.name}_done" for port in ports),
+        ENDED=" && ".join(f"{port.name}_{_kind(port)}.ended" for port in ports),
+        RUN_BITS=word_bits(runs),
+        RUNS=_runs(layout, word_bits(runs)),
         HOST=_host(layout)
         if layout.registers
         else "  assign admit = 1;\n  assign host_done = 1;\n",
@@ -66,7 +71,20 @@ def _declaration(name: str, member: wiring.Member) -> str:
     return f"  reg {bits}{name} = 0;\n" if by_bench else f"  wire {bits}{name};\n"
 
 
-def _stream(layout: Layout, port: Port, seed: int) -> str:
+def _runs(layout: Layout, bits: int) -> str:
+    if "runs" not in layout.vector_files:
+        return f"  assign run_ends = ~{bits}'d0;  // this block's vectors are one run\n"
+    return (
+        f'  {layout.bench_module}_reader #({bits}, "{layout.vector_files["runs"]}") runs (\n'
+        "    .aclk(aclk), .step(next_run), .word(run_ends), .ended());\n"
+    )
+
+
+def _kind(port: Port) -> str:
+    return "source" if port.direction == "in" else "checker"
+
+
+def _stream(layout: Layout, port: Port, place: int) -> str:
     """A source or a checker for one vector file."""
     signal = f"{port.prefix}_t"
     word = f"{{{signal}last, {signal}data}}" if port.framed else f"{signal}data"
@@ -74,12 +92,13 @@ def _stream(layout: Layout, port: Port, seed: int) -> str:
     if port not in layout.streams:  # a top's settings, which the host takes
         declarations += f"  wire [{port.data_bits - 1}:0] {word};\n"
         declarations += f"  wire {signal}valid;\n  reg {signal}ready = 0;\n"
-    kind = "source" if port.direction == "in" else "checker"
+    kind, seed = _kind(port), place + 1
     admit = f" .admit({'admit' if port.name == 'i' else 'aresetn'})," if kind == "source" else ""
     return (
         f"{declarations}  {layout.bench_module}_{kind} "
         f'#({word_bits(port)}, "{layout.vector_files[port.name]}", {seed}) {port.name}_{kind} (\n'
         f"    .aclk(aclk), .aresetn(aresetn),{admit} .word({word}),\n"
+        f"    .limit(run_ends[{32 * place} +: 32]),\n"
         f"    .valid({signal}valid), .ready({signal}ready),"
         f" .moved({port.name}_moved), .done({port.name}_done));\n"
     )

@@ -18,6 +18,8 @@ class Layout:
         self.streams = stream_ports(profile, block)
         self.registers = register_map(profile, block) if find_block(block).top else {}
         self.vector_files = {port: file_name(block, port) for port in block_ports(profile, block)}
+        if find_block(block).has_runs:
+            self.vector_files["runs"] = file_name(block, "runs")
         self.bench_module = f"{module}_tb"
         self.rtl = f"rtl/{module}.v"
         self.bench = f"sim/{self.bench_module}.v"

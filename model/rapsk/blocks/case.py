@@ -28,6 +28,7 @@ class Case:
     """One frame, row or codeword for `block`: the beats of port `i`, and one beat of `settings`.
 
     A late TLAST is two cases: a whole frame with `last=False`, then the beats that overrun.
+    With `after_reset`, a block that has runs begins a new one: it has forgotten the cases before.
     """
 
     block: str
@@ -35,6 +36,7 @@ class Case:
     data: Fields
     settings: Fields = field(default_factory=dict)
     last: bool = True
+    after_reset: bool = False
 
 
 @dataclass(frozen=True)

@@ -125,6 +125,11 @@ class Block:
     def plain_outputs(self) -> tuple[Field, ...]:
         return self.top.outputs if self.top else ()
 
+    @property
+    def has_runs(self) -> bool:
+        """Whether its vectors may reset it between frames, to try other starts than the first."""
+        return self.of_modem and self.state is not None and self.top is None
+
     def exists_in(self, profile: Any) -> bool:
         if self.of_modem != isinstance(profile, Modem):
             return False

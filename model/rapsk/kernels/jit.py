@@ -19,6 +19,9 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel. It becomes part of its caller, and is optimised for its constants."""
+    """A part of a kernel. It becomes part of its caller, and is optimised for its constants.
+
+    It has no entry for Python, where a call crashes the interpreter.
+    """
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))

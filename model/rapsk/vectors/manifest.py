@@ -1,8 +1,10 @@
 """What the writer and the reader of a vector set agree on."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from rapsk.blocks.ports import Port
+from rapsk.base.fixed import Format
+from rapsk.blocks.ports import Field, Port
 from rapsk.vectors.words import word_bits
 
 FORMAT_VERSION = 1
@@ -11,6 +13,16 @@ MANIFEST = "manifest.json"
 
 def file_name(block: str, port: str) -> str:
     return f"{block}_{port}.hex"
+
+
+def runs_port(ports: Iterable[str]) -> Port:
+    """A word for each run from reset: the lines of each port's file up to that run's end."""
+    return Port("runs", "in", tuple(Field(port, Format(False, 32)) for port in ports))
+
+
+def describe_runs(block: str, ports: Iterable[str]) -> dict[str, Any]:
+    """That file's entry, without its `count` and `sha256`."""
+    return {"path": file_name(block, "runs"), "block": block, **describe_words(runs_port(ports))}
 
 
 def describe_port(block: str, port: Port) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,8 @@ from rapsk.modem import Modem
 from rapsk.modem.files import modem_from_table
 from rapsk.profile import Profile
 from rapsk.profile.files import profile_from_table
-from rapsk.vectors.manifest import FORMAT_VERSION, MANIFEST, describe_port, file_name
-from rapsk.vectors.words import from_lines, line_length
+from rapsk.vectors.manifest import FORMAT_VERSION, MANIFEST, describe_port, file_name, runs_port
+from rapsk.vectors.words import from_lines, line_length, to_lines
 
 _LINES_AT_ONCE = 1 << 14
 
@@ -28,12 +28,24 @@ class Frame:
     """Frame `index` of a block, and for each port the lines of its file, counted from 0.
 
     `changes` has the new values that it gives each of a top's plain outputs, in their order.
+    `after_reset` is whether the block must be reset before it.
     """
 
     index: int
     name: str
     lines: Mapping[str, range]
     changes: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    after_reset: bool = False
+
+
+def runs_of(frames: Iterable[Frame]) -> list[list[Frame]]:
+    """The frames between one reset and the next."""
+    runs: list[list[Frame]] = []
+    for frame in frames:
+        if frame.after_reset or not runs:
+            runs.append([])
+        runs[-1].append(frame)
+    return runs
 
 
 class VectorSet:
@@ -74,8 +86,14 @@ class VectorSet:
                     port: range(before.stop, before.stop + group["beats"][port])
                     for port, before in lines.items()
                 }
-                frames.append(Frame(len(frames), group["name"], lines, group.get("changes", {})))
+                changes, after_reset = group.get("changes", {}), group.get("after_reset", False)
+                frames.append(Frame(len(frames), group["name"], lines, changes, after_reset))
         return frames
+
+    def run_lines(self, block: str) -> bytes:
+        """What a block's file of runs must hold."""
+        ports, ends = self.ports(block), [run[-1].lines for run in runs_of(self.frames(block))]
+        return to_lines(runs_port(ports), {p: [lines[p].stop for lines in ends] for p in ports})
 
     def words(self, block: str, port: str, frame: Frame | None = None) -> list[int]:
         """A port's beats as {TLAST, TDATA}, for one frame or for all."""
@@ -106,7 +124,7 @@ def read_vectors(folder: Path | str, *, check_files: bool = True) -> VectorSet:
             raise RapskError(f"format version {version!r}; this rapsk reads {FORMAT_VERSION}")
         vectors = VectorSet(path.parent, contents)
         listed = _check_entries(vectors)
-        entries = contents["files"] + contents["tables"]
+        entries = contents["files"] + contents["tables"] + contents.get("runs", [])
         digests = {Path(entry["path"]).name: entry["sha256"] for entry in entries}
     except RapskError as error:
         raise RapskError(f"{path}: {error}") from None
@@ -118,6 +136,8 @@ def read_vectors(folder: Path | str, *, check_files: bool = True) -> VectorSet:
             _check_digest(path.parent / name, digest)
         for name, port, count in listed:
             _check_lines(path.parent / name, port, count)
+        for block in vectors.blocks:
+            _check_runs(vectors, block)
     return vectors
 
 
@@ -130,6 +150,9 @@ def _check_entries(vectors: VectorSet) -> list[tuple[str, Port, int]]:
             raise RapskError(f"it lists no frames for {block}")
         if not all(isinstance(group["name"], str) for group in groups):
             raise RapskError(f"a frame's name in {block} is not text")
+        for after_reset in (group["after_reset"] for group in groups if "after_reset" in group):
+            if after_reset is not True or not find_block(block).has_runs:
+                raise RapskError(f"after_reset = {after_reset!r} is not allowed in {block}")
         for output, group in itertools.product(find_block(block).plain_outputs, groups):
             _check_changes(output, group["changes"][output.name])
         for name, port in vectors.ports(block).items():
@@ -151,6 +174,14 @@ def _check_changes(output: Field, values: Any) -> None:
     most = output.format.max
     if not isinstance(values, list) or not all(type(v) is int and 0 <= v <= most for v in values):
         raise RapskError(f"{output.name} = {values!r}: must list whole numbers from 0 to {most}")
+
+
+def _check_runs(vectors: VectorSet, block: str) -> None:
+    path = vectors.path(block, "runs")
+    if find_block(block).has_runs and not (
+        path.is_file() and path.read_bytes() == vectors.run_lines(block)
+    ):
+        raise RapskError(f"{path} is missing, or has other resets than {MANIFEST}")
 
 
 def _count(table: Mapping[str, Any], key: str, least: int) -> int:

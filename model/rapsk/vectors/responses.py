@@ -33,6 +33,8 @@ class BlockModel:
                 raise RapskError("this block's frames always end in TLAST")
             if case.settings and "settings" not in ports:
                 raise RapskError("this block has no settings")
+            if case.after_reset:
+                self._reset()
             data, settings = checked(ports["i"], case.data), {}
             if "settings" in ports:
                 settings = checked(ports["settings"], one_beat(case.settings))
@@ -43,6 +45,11 @@ class BlockModel:
         beats = {"settings": settings, "i": data, "o": answer.o, "status": answer.status}
         self.changes = {name: self._follow(name, answer.outputs[name]) for name in self._outputs}
         return {name: beats[name] for name in ports}, answer.last
+
+    def _reset(self) -> None:
+        if not (self._block.has_runs and self._block.state):
+            raise RapskError("this block's vectors have no resets")
+        self._state = self._block.state(self._profile)
 
     def _follow(self, output: str, values: ArrayLike) -> list[int]:
         trace = np.append(self._outputs[output], values).astype(int)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ def write_vectors(
             entry = {"path": manifest.file_name("table", port.name), "table": port.name}
             (staging / entry["path"]).write_bytes(to_lines(port, values))
             tables.append(_finish(staging, port, entry | manifest.describe_words(port), exports))
-        contents = {
+        contents: dict[str, Any] = {
             "format_version": manifest.FORMAT_VERSION,
             **_describe(profile),
             **origin,
@@ -79,6 +79,8 @@ def write_vectors(
             "files": files,
             "tables": tables,
         }
+        if isinstance(profile, Modem):
+            contents["runs"] = list(_write_runs(VectorSet(staging, contents), exports))
         text = json.dumps(contents, indent=1, allow_nan=False) + "\n"
         (staging / manifest.MANIFEST).write_bytes(text.encode())
     return VectorSet(Path(folder), contents)
@@ -102,9 +104,20 @@ def _append(folder: Path, model: BlockModel, case: Case, groups: list[dict[str, 
     group: dict[str, Any] = {"name": case.name, "frames": 0, "beats": beats}
     if model.changes:
         group["changes"] = model.changes
+    if case.after_reset and groups:
+        group["after_reset"] = True
     if not groups or groups[-1] | {"frames": 0} != group:
         groups.append(group)
     groups[-1]["frames"] += 1
+
+
+def _write_runs(vectors: VectorSet, exports: Collection[str]) -> Iterator[dict[str, Any]]:
+    """The resets again, for a bench that reads no JSON."""
+    for block in (block for block in vectors.blocks if find_block(block).has_runs):
+        ports = vectors.ports(block)
+        vectors.path(block, "runs").write_bytes(vectors.run_lines(block))
+        entry = manifest.describe_runs(block, ports)
+        yield _finish(vectors.folder, manifest.runs_port(ports), entry, exports)
 
 
 def _finish(

@@ -17,6 +17,7 @@ from rapsk.blocks import find_block
 from rapsk.errors import RapskError
 from rapsk.modem.air import FRAME_SAMPLES
 from rapsk.vectors import CHANNEL, Frame, VectorSet
+from rapsk.vectors.reader import runs_of
 from rapsk_sim.bench.drivers import Sink, Source, signal
 from rapsk_sim.bench.plain_output import PlainOutput
 from rapsk_sim.bench.registers import Registers
@@ -69,7 +70,9 @@ class Bench:
             signal(dut, field.name, field.format.width).value = 0
         self._jam_clocks, decoding_clocks = self._patience()
         self._watchdog = (watchdog or _WATCHDOG_CLOCKS + decoding_clocks) + self._jam_clocks
-        # Called now and then with the beats that port `o` has given in the present run.
+        # By output port, in the latest `play`.
+        self.beats_matched = {name: 0 for name, p in self._ports.items() if p.direction == "out"}
+        # Called now and then with the beats that port `o` has given in the present `play`.
         self.on_progress: Callable[[int], None] = lambda _: None
         Clock(self._clock, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
 
@@ -131,7 +134,8 @@ class Bench:
             return None
         if not all(beats["o"]):
             return await self._measure_input(frames, beats["i"], sum(beats["o"]))
-        trailing = (self.frames[len(frames) :] if self._remembers else frames)[:_TRAILING_FRAMES]
+        following = runs_of(self.frames)[0][len(frames) :] if self._remembers else frames
+        trailing = following[:_TRAILING_FRAMES]
         beyond = min(sum(len(frame.lines["o"]) for frame in trailing[:1]) // 2, 100)
         traffic = await self.play(frames + trailing, stop_at=sum(beats["o"]) + beyond)
         # Buffers can flatter either side over a few frames, so the slower one counts. Inputs of
@@ -161,11 +165,30 @@ class Bench:
         """Send frames back to back (all, by default), check every output, then watch for more.
 
         With `stall_seed`, every port stalls at random. With `stop_at`, port `o` is stalled for
-        good after that many beats, and the run is abandoned.
+        good after that many beats, and the run is abandoned. Frames that ask for a reset get one,
+        and the traffic is then that since the last.
         """
-        frames = list(self.frames if frames is None else frames)
-        if not frames:
+        runs = runs_of(self.frames if frames is None else frames)
+        if not runs:
             raise RapskError("there are no frames to play")
+        self.beats_matched = dict.fromkeys(self.beats_matched, 0)
+        for number, run in enumerate(runs):
+            if run[0].after_reset:
+                await self.reset(ready=number % 2 == 0)
+            seed = None if stall_seed is None else stall_seed + number
+            left = None if stop_at is None else stop_at - self.beats_matched["o"]
+            beats = sum(len(frame.lines["o"]) for frame in run)
+            stops = left is not None and (left <= beats or run is runs[-1])
+            traffic = await self._play_run(run, seed, left if stops else None)
+            for port in self.beats_matched:
+                self.beats_matched[port] += traffic.drivers[port].board.beats_done
+            if stops:
+                break
+        return traffic
+
+    async def _play_run(
+        self, frames: list[Frame], stall_seed: int | None, stop_at: int | None
+    ) -> Traffic:
         drivers = {name: self._driver(name, frames, stall_seed) for name in self._streams()}
         output, drivers["o"].limit = drivers["o"].board, stop_at
         plain = [
@@ -177,7 +200,7 @@ class Bench:
             drivers,
             self._outputs(drivers.values()) if self._strict else (),
             self._watchdog,
-            lambda: self.on_progress(output.beats_done),
+            lambda: self.on_progress(self.beats_matched["o"] + output.beats_done),
             [each.step for each in plain],
         )
         if self.registers:

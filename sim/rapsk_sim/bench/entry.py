@@ -29,9 +29,8 @@ async def vectors_match(dut: Any) -> None:
             await bench.reset()
             await bench.reset_near_an_end(job["stall_seed"])
         bench.on_progress = lambda beats: print(PROGRESS_MARK, beats)
-        traffic = await bench.play(stall_seed=job["stall_seed"])
-        outputs = (driver.board for driver in traffic.drivers.values())
-        findings["beats"] = sum(b.beats_done for b in outputs if b.port.direction == "out")
+        await bench.play(stall_seed=job["stall_seed"])
+        findings["beats"] = sum(bench.beats_matched.values())
     except MismatchError as error:
         findings["mismatch"] = dataclasses.asdict(error.mismatch)
         raise

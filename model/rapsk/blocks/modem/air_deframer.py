@@ -8,7 +8,7 @@ from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.boundaries import headers_at_their_threshold
+from rapsk.blocks.modem.directed.slots import broken_frames, headers_at_their_threshold
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import HEADER
 from rapsk.blocks.ports import BIT, Field
@@ -21,6 +21,7 @@ from rapsk.modem.receive.streams import Slots
 
 _SLOTS = streams.slot_ports("number", "locked", "age")
 _STATUS = (*(Field(name, BIT) for name in ("found", "whole", "held")), *HEADER.values())
+_BROKEN_RUNS = 8
 
 
 class _Streaming:
@@ -63,6 +64,9 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     slots = headers_at_their_threshold(modem, entropy)
     yield Case(block, "headers at their threshold", streams.slot_beats(slots, _SLOTS))
+    for _ in range(_BROKEN_RUNS):
+        beats = streams.slot_beats(broken_frames(modem, entropy), _SLOTS)
+        yield Case(block, "broken frames", beats, after_reset=True)
 
 
 def _corners(beats: Beats) -> Corners:

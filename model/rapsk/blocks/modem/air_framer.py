@@ -21,6 +21,7 @@ from rapsk.profile import SYMBOLS
 
 _SETTINGS = tuple(HEADER[name] for name in ("mode", "advice", "number", "length"))
 _NO_DATA = iq_fields(np.zeros((1, 2), int))
+_RANDOM_HEADERS = 16
 
 
 def _fields(modem: Modem) -> PortFields:
@@ -48,6 +49,10 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield Case(block, "every field highest", _NO_DATA, {f.name: f.format.max for f in _SETTINGS})
     data = iq_fields(most * entropy.integers(-1, 1, SYMBOLS, 2))
     yield Case(block, "every field 0", data, {field.name: 0 for field in _SETTINGS})
+    for _ in range(_RANDOM_HEADERS):
+        header = {field.name: entropy.values(field.format, 1)[0] for field in _SETTINGS}
+        data = iq_fields(entropy.integers(-most, most, SYMBOLS, 2))
+        yield Case(block, "any header", _NO_DATA if header["mode"] == IDLE else data, header)
 
 
 def _corners(beats: Beats) -> Corners:

@@ -9,6 +9,7 @@ from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import sample_ends
+from rapsk.blocks.modem.directed.slots import first_choices, random_slots, steady_turning
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import (
     SLOT_FIELDS,
@@ -37,14 +38,14 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     form, count = SLOT_FIELDS["phase"].format, 2 * air.FRAME_SLOTS
     for smoothing in range(1, WIDEST + 1):
-        slots = Slots.zeros(count)
-        slots.iq[:] = entropy.integers(-MOST, MOST, *slots.iq.shape)
-        slots.about["number"], slots.about["locked"] = np.arange(count) % air.FRAME_SLOTS, 1
+        slots = random_slots(entropy, count)
         walk = np.cumsum(entropy.integers(-2000 >> smoothing, 2000 >> smoothing, count) + 20000)
         phases = form.max - 20000 * count // 2 + walk + entropy.integers(-900, 900, count)
         slots.about["phase"] = (phases - form.min) % (1 << form.width) + form.min
         yield Case(block, "a walk", streams.slot_beats(slots, EQUALIZED))
     yield Case(block, "close choices", streams.slot_beats(_close_choices(entropy), EQUALIZED))
+    for name, slots in (("steady turning", steady_turning(entropy)), *first_choices(entropy)):
+        yield Case(block, name, streams.slot_beats(slots, EQUALIZED), after_reset=True)
 
 
 def _close_choices(entropy: Entropy) -> Slots:

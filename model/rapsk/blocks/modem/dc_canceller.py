@@ -1,10 +1,14 @@
 """Block `dc_canceller`: converter samples without their offset."""
 
-from rapsk.blocks.case import Answer, Given
-from rapsk.blocks.declaration import Block, PortFields, Stimuli
+import itertools
+from collections.abc import Iterator
+
+from rapsk.base.entropy import Entropy
+from rapsk.blocks.case import Answer, Case, Given
+from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.corners import sample_ends
-from rapsk.blocks.modem.stimulus import extremes
+from rapsk.blocks.modem.directed.period_loops import offsets_at_ties
+from rapsk.blocks.modem.stimulus import extremes, from_reset
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
 from rapsk.modem.air import PORT
@@ -20,6 +24,21 @@ def _when_received(stages: Stages) -> Stimuli:
     yield streams.sample_beats(stages.received), {}
 
 
+def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    yield from extremes(entropy, block, PORT.max, PORT.min)
+    for name, rows in offsets_at_ties(entropy):
+        yield from from_reset(block, name, streams.sample_beats(rows))
+
+
+def _corners(beats: Beats) -> Corners:
+    for part, sign in itertools.product("iq", (1, -1)):
+        yield (
+            "saturation",
+            f"{part.upper()} out {sign * PORT.max}",
+            beats.o[part] == sign * PORT.max,
+        )
+
+
 BLOCK = Block(
     name="dc_canceller",
     after="modem_transmitter",
@@ -29,6 +48,6 @@ BLOCK = Block(
     model=_model,
     state=lambda modem: DcCanceller(),
     when_received=_when_received,
-    directed=lambda modem, entropy, block: extremes(entropy, block, PORT.max, PORT.min),
-    corners=(sample_ends,),
+    directed=directed,
+    corners=(_corners,),
 )

@@ -8,8 +8,8 @@ from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Fields, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.boundaries import marks_at_the_tuning_limits
 from rapsk.blocks.modem.corners import marks_seen, sample_ends
+from rapsk.blocks.modem.directed.marks import first_marks, marks_at_the_tuning_limits
 from rapsk.blocks.modem.frame_search import FOUND, MARKED
 from rapsk.blocks.modem.stimulus import extremes, upsets
 from rapsk.blocks.modem.streams import (
@@ -48,9 +48,15 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         unmarked = np.zeros(np.shape(case.data["i"]), int)
         yield Case(block, case.name, {**case.data, **dict.fromkeys(FOUND, unmarked)})
     yield from upsets(_when_received)(modem, entropy, block)
+
+    def marked_noise(count: int, marks: Records) -> Fields:
+        samples = streams.sample_beats(entropy.integers(-MOST, MOST, 2, count))
+        return {**samples, **streams.mark_beats(marks, 0, count, FOUND)}
+
     for name, count, marks in marks_at_the_tuning_limits():
-        samples = streams.sample_beats(entropy.integers(-MOST, MOST, 2, count).astype(np.int16))
-        yield Case(block, name, {**samples, **streams.mark_beats(marks, 0, count, FOUND)})
+        yield Case(block, name, marked_noise(count, marks))
+    for count, marks in first_marks(entropy):
+        yield Case(block, "a first mark", marked_noise(count, marks), after_reset=True)
 
 
 def _corners(beats: Beats) -> Corners:

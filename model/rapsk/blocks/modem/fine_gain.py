@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.carrier_smoother import COHERENT
 from rapsk.blocks.modem.corners import lock_and_age, sample_ends
+from rapsk.blocks.modem.directed.slots import gains_in_every_gear, random_slots
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import (
     unframed,
@@ -17,7 +16,7 @@ from rapsk.blocks.modem.streams import (
 from rapsk.modem import Modem, air
 from rapsk.modem.receive.fine_gain import FineGain
 from rapsk.modem.receive.front_end import Stages
-from rapsk.modem.receive.streams import MOST, ONE, Slots
+from rapsk.modem.receive.streams import MOST, ONE
 
 
 def _model(modem: Modem, given: Given) -> Answer:
@@ -31,11 +30,11 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     for name, amplitude in (("pilots too weak", ONE // 8), ("pilots too strong", MOST)):
-        slots = Slots.zeros(128)
-        slots.iq[:] = entropy.integers(-MOST, MOST, *slots.iq.shape)
-        slots.about["number"], slots.about["locked"] = np.arange(len(slots)), 1
+        slots = random_slots(entropy, 128)
         slots.iq[:, :, 0] = air.on_axes(air.PILOT_TURNS[: len(slots)], amplitude)
         yield Case(block, name, streams.slot_beats(slots, COHERENT))
+    for name, slots in gains_in_every_gear(entropy):
+        yield Case(block, name, streams.slot_beats(slots, COHERENT), after_reset=True)
 
 
 BLOCK = Block(

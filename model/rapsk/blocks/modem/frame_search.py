@@ -8,9 +8,13 @@ from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.boundaries import preambles_at_the_windows_edges
 from rapsk.blocks.modem.corners import marks_seen
-from rapsk.blocks.modem.stimulus import extremes, upsets
+from rapsk.blocks.modem.directed.preambles import (
+    faint_and_clipped_preambles,
+    peaks_at_ties,
+    preambles_at_the_windows_edges,
+)
+from rapsk.blocks.modem.stimulus import extremes, from_reset, upsets
 from rapsk.blocks.modem.streams import (
     MARK_FIELDS,
     unframed,
@@ -39,6 +43,9 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     for name, rows in preambles_at_the_windows_edges(modem, entropy):
         yield Case(block, name, streams.sample_beats(rows))
+    faint = "faint and clipped preambles", faint_and_clipped_preambles(modem, entropy)
+    for name, run in (faint, *peaks_at_ties(entropy)):
+        yield from from_reset(block, name, streams.sample_beats(run))
 
 
 def _corners(beats: Beats) -> Corners:

@@ -7,7 +7,8 @@ from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import sample_ends
-from rapsk.blocks.modem.stimulus import extremes, level_steps
+from rapsk.blocks.modem.directed.period_loops import weights_at_ties
+from rapsk.blocks.modem.stimulus import extremes, from_reset, level_steps
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
 from rapsk.modem.receive.front_end import Stages
@@ -26,6 +27,8 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, MOST, -MOST)
     yield from level_steps(entropy, block, ONE, MOST)
+    for name, rows in weights_at_ties(entropy):
+        yield from from_reset(block, name, streams.sample_beats(rows))
 
 
 BLOCK = Block(

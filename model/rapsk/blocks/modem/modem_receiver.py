@@ -11,7 +11,7 @@ from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Fields, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli, Top
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.boundaries import link_through_the_modes
+from rapsk.blocks.modem.directed.link import link_through_the_modes
 from rapsk.blocks.modem.stimulus import CASE_SAMPLES, upsets
 from rapsk.blocks.modem.streams import HEADER, MARK_FIELDS, unsigned
 from rapsk.blocks.ports import BIT, BYTE, Field

@@ -9,8 +9,13 @@ from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.boundaries import frames_at_the_advice_levels
 from rapsk.blocks.modem.carrier_smoother import COHERENT
+from rapsk.blocks.modem.directed.estimates import (
+    frame_of_quality,
+    frames_at_the_advice_levels,
+    frames_at_ties,
+)
+from rapsk.blocks.modem.directed.slots import broken_frames
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import HEADER, unframed
 from rapsk.blocks.ports import Field
@@ -40,8 +45,12 @@ def _when_received(stages: Stages) -> Stimuli:
 
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
-    for name, frame in frames_at_the_advice_levels(modem):
+    for name, frame in (*frames_at_the_advice_levels(modem), *frames_at_ties()):
         yield Case(block, name, streams.slot_beats(frame, COHERENT))
+    # The second mode is held at this quality, but from reset it has not been earned.
+    first = frame_of_quality(advice_levels(modem)[0][:2][-1])
+    for name, slots in (first, ("broken frames", broken_frames(modem, entropy))):
+        yield Case(block, name, streams.slot_beats(slots, COHERENT), after_reset=True)
 
 
 def _corners(beats: Beats) -> Corners:

@@ -10,13 +10,14 @@ from rapsk.blocks.case import Answer, Case, Given, iq_fields
 from rapsk.blocks.corners import ends
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.directed.filters import impulses_at_ties
 from rapsk.blocks.modem.streams import (
     SentAirFrame,
     unframed,
 )
 from rapsk.modem import Modem
-from rapsk.modem.air import PORT
-from rapsk.modem.pulse import pulse_taps
+from rapsk.modem.air import PORT, SAMPLES_PER_SYMBOL
+from rapsk.modem.pulse import TAP, pulse_taps
 from rapsk.modem.transmit.shaper import Shaper
 
 
@@ -31,9 +32,14 @@ def _when_sent(frame: SentAirFrame) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     form, taps = modem.arithmetic.iq, pulse_taps(modem.roll_off)
     yield Case(block, "one symbol", iq_fields(np.pad([[form.max, form.min]], ((32, 32), (0, 0)))))
-    worst = np.where(taps[1::2, None] * [1, -1] < 0, form.min, form.max)
-    yield Case(block, "the highest peak", iq_fields(np.concatenate([worst, worst[:, ::-1]])))
+    for phase in range(SAMPLES_PER_SYMBOL):
+        worst = np.where(taps[phase::SAMPLES_PER_SYMBOL, None] * [1, -1] < 0, form.min, form.max)
+        yield Case(block, "the highest peak", iq_fields(np.concatenate([worst, worst[:, ::-1]])))
     yield Case(block, "any value", iq_fields(entropy.values(form, 1000, 2)))
+    shift = form.fraction + TAP.fraction - PORT.fraction
+    for name, values in impulses_at_ties(taps, shift, SAMPLES_PER_SYMBOL):
+        values = np.clip(values, form.min, form.max)
+        yield Case(block, name, {"i": values, "q": values}, after_reset=True)
 
 
 def _corners(beats: Beats) -> Corners:

@@ -91,6 +91,14 @@ def in_cases(pieces: Iterable[Shorts]) -> Iterator[Shorts]:
     yield np.pad(waiting, ((0, 0), (0, FLUSH + -(waiting.shape[1] + FLUSH) % PERIOD))).copy("C")
 
 
+def from_reset(block: str, name: str, beats: Fields) -> Iterator[Case]:
+    """One run of a block at the sample rate, in cases of about a frame."""
+    fields = {field: np.asarray(values) for field, values in beats.items()}
+    for start in range(0, len(fields["i"]), CASE_SAMPLES):
+        data = {field: values[start : start + CASE_SAMPLES] for field, values in fields.items()}
+        yield Case(block, name, data, after_reset=not start)
+
+
 def extremes(entropy: Entropy, block: str, most: int, least: int) -> Iterator[Case]:
     """For a block at the sample rate: the ends of its input's range, silence, and sudden steps."""
     count = 8 * PERIOD

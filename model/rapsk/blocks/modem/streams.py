@@ -100,7 +100,7 @@ def samples_of(data: Mapping[str, Ints]) -> Shorts:
     return rows_of(data)
 
 
-def sample_beats(rows: Shorts) -> dict[str, Shorts]:
+def sample_beats(rows: Shorts | Ints) -> dict[str, Shorts | Ints]:
     return {"i": rows[0], "q": rows[1]}
 
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Given
-from rapsk.blocks.declaration import Block, PortFields, Stimuli
+from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.boundaries import wild_start
 from rapsk.blocks.modem.corners import lock_and_age, marks_seen
 from rapsk.blocks.modem.derotator import DEROTATED, derotated_beats
+from rapsk.blocks.modem.directed.link import steady_link
+from rapsk.blocks.modem.directed.marks import starts_in_noise, wild_start
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
 from rapsk.modem.receive.front_end import Stages
-from rapsk.modem.receive.synchronizer import Synchronizer
+from rapsk.modem.receive.synchronizer import OLDEST, Synchronizer
 
 EQUALIZED = streams.slot_ports("number", "locked", "age", "phase")
 
@@ -35,6 +36,17 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     for sign in (1, -1):
         yield Case(block, "a wild start", derotated_beats(*wild_start(modem, entropy, sign), 0))
+    for start in starts_in_noise(entropy):
+        yield Case(block, "a start in noise", derotated_beats(*start, 0), after_reset=True)
+    for stages in steady_link(modem, entropy):
+        for data, _ in _when_received(stages):
+            yield Case(block, "a steady link", data, after_reset=not stages.first)
+
+
+def _corners(beats: Beats) -> Corners:
+    yield from marks_seen(beats.i)
+    yield from lock_and_age(beats.o)
+    yield "lock", "the oldest", beats.o["age"] == OLDEST
 
 
 BLOCK = Block(
@@ -47,5 +59,5 @@ BLOCK = Block(
     state=lambda modem: (Synchronizer(modem.roll_off), streams.MarkReader()),
     when_received=_when_received,
     directed=directed,
-    corners=(lambda beats: marks_seen(beats.i), lambda beats: lock_and_age(beats.o)),
+    corners=(_corners,),
 )

@@ -38,8 +38,8 @@ class CarrierSmoother:
     """`Slots` to the same, `DELAY` slots later, with their `smoothing`."""
 
     def __init__(self) -> None:
-        self._state = new_state("phase", "smoothing", squares=(WIDEST + 1,))
-        self._state["smoothing"] = WIDEST
+        self.state = new_state("phase", "smoothing", squares=(WIDEST + 1,))
+        self.state["smoothing"] = WIDEST
         self._waiting = Slots.zeros(0)
         self._earlier = np.zeros(DELAY, np.int64)
 
@@ -48,7 +48,7 @@ class CarrierSmoother:
         count = max(len(slots) - DELAY, 0)
         phases = np.concatenate([self._earlier, slots.about["phase"]])
         self._waiting, self._earlier = slots[count:], phases[count : count + DELAY]
-        _smooth(self._state, phases.astype(np.int32), slots.iq[:count], slots.about[:count])
+        _smooth(self.state, phases.astype(np.int32), slots.iq[:count], slots.about[:count])
         return slots[:count]
 
 

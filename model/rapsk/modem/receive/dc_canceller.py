@@ -18,12 +18,12 @@ class DcCanceller:
     """Samples (2, n) in `PORT` to the same. `offsets` has what each period of them lost."""
 
     def __init__(self) -> None:
-        self._state = new_state("periods", mean=(2,), applied=(2,))
+        self.state = new_state("periods", mean=(2,), applied=(2,))
         self.offsets = np.zeros((0, 2), np.int64)
 
     def __call__(self, iq: Shorts) -> Shorts:
         result, self.offsets = np.empty_like(iq), np.empty((periods_in(iq), 2), np.int64)
-        _cancel(self._state, iq, result, self.offsets)
+        _cancel(self.state, iq, result, self.offsets)
         return result
 
 

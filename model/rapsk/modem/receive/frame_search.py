@@ -89,6 +89,17 @@ class FrameSearch:
         return marks[: _search(self._state, phases, marks)]
 
 
+def preamble_powers(iq: Shorts) -> Shorts:
+    """What a search from reset compares with `THRESHOLD`: (2, n), as sent and mirrored."""
+    count = iq.shape[1]
+    phases, sums = np.zeros((2, SPAN + count), np.int16), np.empty((4, _TILE), np.int16)
+    _hard_limit(Filter(PREFILTER, PREFILTER_SHIFT, MOST)(iq), phases[0, SPAN:], phases[1, SPAN:])
+    tiles = np.empty((-(-count // _TILE), 2, _TILE), np.int16)
+    for tile, powers in enumerate(tiles):
+        _correlate(phases, tile * _TILE, sums, powers)
+    return np.concatenate(list(tiles), axis=1)[:, :count]
+
+
 @kernel
 def _hard_limit(iq: Shorts, i: Shorts, q: Shorts) -> None:
     for place in range(len(i)):

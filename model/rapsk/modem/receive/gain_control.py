@@ -39,14 +39,14 @@ class GainControl:
     """Samples (2, n) in `PORT` to `SAMPLE`. `levels` has the one assumed in each period."""
 
     def __init__(self) -> None:
-        self._state = new_state("periods", "level", "drift", "applied")
-        self._state["applied"] = NOMINAL_LEVEL
-        self._state["level"] = NOMINAL_LEVEL << SLOWEST_GEAR
+        self.state = new_state("periods", "level", "drift", "applied")
+        self.state["applied"] = NOMINAL_LEVEL
+        self.state["level"] = NOMINAL_LEVEL << SLOWEST_GEAR
         self.levels = np.zeros(0, np.int64)
 
     def __call__(self, iq: Shorts) -> Shorts:
         result, self.levels = np.empty_like(iq), np.empty(periods_in(iq), np.int64)
-        _control(self._state, iq, result, self.levels)
+        _control(self.state, iq, result, self.levels)
         return result
 
 

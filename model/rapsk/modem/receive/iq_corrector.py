@@ -31,12 +31,12 @@ class IqCorrector:
     """Samples (2, n) to the same. `weights` has each period's balance and skew."""
 
     def __init__(self) -> None:
-        self._state = new_state("periods", weights=(2,), applied=(2,))
+        self.state = new_state("periods", weights=(2,), applied=(2,))
         self.weights = np.zeros((0, 2), np.int64)
 
     def __call__(self, iq: Shorts) -> Shorts:
         result, self.weights = iq.copy(), np.empty((periods_in(iq), 2), np.int64)
-        _correct(self._state, result, self.weights)
+        _correct(self.state, result, self.weights)
         return result
 
 

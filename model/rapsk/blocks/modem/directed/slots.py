@@ -1,0 +1,111 @@
+"""Slots for the blocks at the symbol rate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rapsk.base.arrays import Ints
+from rapsk.base.entropy import Entropy
+from rapsk.modem import Modem, air
+from rapsk.modem.air import FRAME_SLOTS, SLOT_SYMBOLS
+from rapsk.modem.header import LENGTHS, NUMBERS, Header
+from rapsk.modem.receive.carrier_smoother import DELAY, WIDEST, CarrierSmoother
+from rapsk.modem.receive.streams import MOST, ONE, SAMPLE, Slots
+from rapsk.modem.receive.synchronizer import OLDEST
+from rapsk.modem.transmit.air_framer import air_frame
+
+_HEADERS, _HEADER_NOISE = 400, ONE  # about a third of them are then lost
+_PIECES, _LONGEST_PIECE = 40, 7
+_TO_A_BOUND, _FROM_A_BOUND = 64, 128
+
+
+def random_slots(entropy: Entropy, count: int) -> Slots:
+    """In lock and numbered from 0, with any symbols."""
+    slots = Slots.zeros(count)
+    slots.iq[:] = entropy.integers(-MOST, MOST, *slots.iq.shape)
+    slots.about["number"], slots.about["locked"] = np.arange(count) % FRAME_SLOTS, 1
+    return slots
+
+
+def first_choices(entropy: Entropy) -> Iterator[tuple[str, Slots]]:
+    """For the smoother, from reset: a choice that one more in a window's sum would change."""
+    for window in range(1, WIDEST + 1):
+        while True:
+            before = int(entropy.integers(1, 12, 1)[0])
+            slots = Slots.zeros(before + 2 + DELAY)
+            slots.about["number"] = (np.arange(len(slots)) - before) % FRAME_SLOTS
+            slots.about["phase"] = _gentle_phases(entropy, len(slots))
+            sound, nudged = CarrierSmoother(), CarrierSmoother()
+            nudged.state["squares"][window] = 1
+            if len({each(slots).about["smoothing"][-1] for each in (sound, nudged)}) > 1:
+                break
+        slots.iq[:] = entropy.integers(-MOST, MOST, *slots.iq.shape)
+        yield f"a tie for window {window}", slots
+
+
+def _gentle_phases(entropy: Entropy, count: int) -> Ints:
+    """A ramp that begins late, in a step or two of noise: the windows' sums then stay small."""
+    slope, start, steps = (int(entropy.integers(0, most, 1)[0]) for most in (8, 40, 3))
+    ramp = np.maximum(np.arange(count) - start, 0) * slope // 8
+    return ramp + entropy.integers(0, steps, count)
+
+
+def steady_turning(entropy: Entropy) -> Slots:
+    """A step a symbol leaves the smoother's angles just short of whole steps, and so at ties."""
+    slots = random_slots(entropy, 4 * DELAY)
+    slots.about["phase"] = SLOT_SYMBOLS * np.arange(len(slots))
+    return slots
+
+
+def gains_in_every_gear(entropy: Entropy) -> Iterator[tuple[str, Slots]]:
+    """For the fine gain, from reset: any age, then to a bound, and slowly away from it."""
+    for name, towards, away in (("least", MOST, 3 * ONE // 2), ("most", 0, ONE // 3)):
+        wandering = _FROM_A_BOUND * 2
+        slots = random_slots(entropy, wandering + _TO_A_BOUND + _FROM_A_BOUND)
+        halvings = entropy.integers(0, OLDEST.bit_length(), wandering)
+        ages = entropy.integers(0, OLDEST, wandering) >> halvings
+        slots.about["age"] = [*ages, *[0] * _TO_A_BOUND, *[OLDEST] * _FROM_A_BOUND]
+        sizes = np.repeat([ONE, towards, away], [wandering, _TO_A_BOUND, _FROM_A_BOUND])
+        sizes = np.minimum(sizes + entropy.integers(-ONE // 16, ONE // 16, len(slots)), MOST)
+        pilots = air.on_axes(air.PILOT_TURNS[slots.about["number"]], 1)
+        slots.iq[:, :, 0] = pilots * sizes[:, None]
+        yield f"every gear, and the {name} gain", slots
+
+
+def broken_frames(modem: Modem, entropy: Entropy) -> Slots:
+    """A few slots at a time from near a frame's ends, now and then restarted or out of lock."""
+    found = Slots.zeros(0)
+    for index in range(_PIECES):
+        first, count = (int(entropy.integers(low, _LONGEST_PIECE, 1)[0]) for low in (-12, 1))
+        numbers = (np.arange(count) + (first if abs(first) <= 3 else 0)) % FRAME_SLOTS
+        slots = random_slots(entropy, count)
+        sent = _sent(_random_header(modem, entropy, index))[numbers]
+        slots.iq[numbers < air.FIRST_DATA_SLOT] = sent[numbers < air.FIRST_DATA_SLOT]
+        slots.about["number"], slots.about["smoothing"] = numbers, 1
+        slots.about["locked"], slots.about["age"] = entropy.integers(0, 11, 2, count) > 0
+        found += slots
+    return found
+
+
+def headers_at_their_threshold(modem: Modem, entropy: Entropy) -> Slots:
+    """Frames cut short behind headers so noisy that one soft value often decides them."""
+    count, found = air.FIRST_DATA_SLOT + 1, Slots.zeros(0)
+    for index in range(_HEADERS):
+        sent = _sent(_random_header(modem, entropy, index))[:count]
+        noise = np.rint(_HEADER_NOISE * entropy.normal(sent.size)).reshape(sent.shape)
+        slots = Slots.zeros(count)
+        slots.iq[:] = np.clip(sent + noise, -MOST, MOST)
+        slots.about["number"], slots.about["age"] = np.arange(count), 1
+        slots.about["locked"] = entropy.integers(0, 31, count) > 0
+        found += slots
+    return found
+
+
+def _random_header(modem: Modem, entropy: Entropy, index: int) -> Header:
+    mode, advice = entropy.integers(0, len(modem.modes) - 1, 2).tolist()
+    length = int(entropy.integers(1, LENGTHS - 1, 1)[0])
+    return Header(mode=mode, advice=advice, number=index % NUMBERS, length=length)
+
+
+def _sent(header: Header) -> air.Shorts:
+    return air_frame(SAMPLE, header, None).reshape(FRAME_SLOTS, -1, 2).swapaxes(1, 2)
