@@ -73,10 +73,10 @@ def _declaration(name: str, member: wiring.Member) -> str:
 
 def _runs(layout: Layout, bits: int) -> str:
     if "runs" not in layout.vector_files:
-        return f"  assign run_ends = ~{bits}'d0;  // this block's vectors are one run\n"
+        return f"  assign run_ends = ~{bits}'d0;  // just one run\n  assign no_more_runs = 0;\n"
     return (
         f'  {layout.bench_module}_reader #({bits}, "{layout.vector_files["runs"]}") runs (\n'
-        "    .aclk(aclk), .step(next_run), .word(run_ends), .ended());\n"
+        "    .aclk(aclk), .step(next_run), .word(run_ends), .ended(no_more_runs));\n"
     )
 
 

@@ -267,7 +267,8 @@ class Bench:
         stalls = None
         if seed is not None:
             lengths = [len(frame.lines[port]) for frame in frames if frame.lines[port]]
-            stalls = port_stalls(seed, port, lengths, self._jam_clocks)
+            late_start = port == "i" and frames[0].after_reset and frames[0].index % 2 == 1
+            stalls = port_stalls(seed, port, lengths, self._jam_clocks, late_start)
         kind = Source if self._ports[port].direction == "in" else Sink
         return kind(self._dut, Scoreboard(self._vectors, self._block, port, frames), stalls)
 

@@ -46,8 +46,13 @@ class Stalls:
             yield from [draw() < chance for _ in range(self.random.randint(1, longest))]
 
 
-def port_stalls(seed: int, port: str, lengths: Sequence[int], jam_clocks: int) -> Stalls:
-    """The bench's stalls for frames of these lengths: random, at frame edges, and one long jam."""
+def port_stalls(
+    seed: int, port: str, lengths: Sequence[int], jam_clocks: int, late_start: bool = False
+) -> Stalls:
+    """The bench's stalls for frames of these lengths: random, at frame edges, and one long jam.
+
+    With `late_start`, the first beat waits as long as that jam.
+    """
     edges = _INPUT_EDGES if port in ("i", "settings") else _OUTPUT_EDGES
     jams: dict[int, int] = {}
     start = 0
@@ -59,4 +64,6 @@ def port_stalls(seed: int, port: str, lengths: Sequence[int], jam_clocks: int) -
         if frame == int(_LONG_JAMS[port] * len(lengths)):
             jams[start + length // 2] = jam_clocks
         start += length
+    if late_start:
+        jams[0] = jam_clocks
     return Stalls(f"{seed} {port}", port not in ("i", "o"), jams)

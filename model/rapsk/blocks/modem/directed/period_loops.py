@@ -72,7 +72,7 @@ def levels_at_ties(entropy: Entropy) -> Runs:
             # Every other run first meets a limit at the level that reset assumes.
             if event or run % 2:
                 steered.measure(int(entropy.integers(*_LEVEL_RANGE, 1)[0]))
-            steered.settle(int(entropy.integers(1, 6, 1)[0]))
+                steered.settle(int(entropy.integers(1, 6, 1)[0]))
             limit, beyond, sign = next(limits)
             (steered.drift_to if limit == DRIFT else steered.err_by)(sign * (limit + beyond))
             steered.settle(_UNTIL_APPLIED)

@@ -96,12 +96,11 @@ def peaks_at_ties(entropy: Entropy) -> Iterator[tuple[str, Ints]]:
     for name, start, cost, peak in (
         ("a peak two samples wide", clean, _flat_top, 0),
         ("both images alike", both_images, _images_alike, 0),
+        ("an equal peak as the first is taken", two, _twins, 0),
         ("a peak on another's falling side", two, _convex, HOLD + 1),
-        ("a peak on another's flat side", two, _level, HOLD + 1),
     ):
-        # An earlier peak in the same burst must come too soon to make a mark.
         place = FRAME_SAMPLES - peak
-        yield name, _laid_out([(0, clean), (place, _climbed(entropy, start, cost))])
+        yield name, _laid_out([(0, clean), (place, _climbed(start, cost))])
 
 
 def _laid_out(bursts: Iterable[Burst]) -> Ints:
@@ -166,14 +165,15 @@ def _every_sum(entropy: Entropy, power: int) -> Iterator[list[list[int]]]:
         yield candidates[best].tolist()
 
 
-def _climbed(entropy: Entropy, start: Ints, cost: Callable[[list[int], int], int]) -> Ints:
+def _climbed(start: Ints, cost: Callable[[list[int], int], int]) -> Ints:
     """`start` with one sample changed at a time, until its powers from the peak on cost nothing."""
 
     def cost_of(rows: Shorts) -> int:
         sent, mirrored = preamble_powers(rows)[:, _PEAK:].tolist()
         return cost(sent, mirrored[0])
 
-    rows = start.astype(np.int16)
+    # A climb can stick, so it takes no seed but one that is known to arrive.
+    rows, entropy = start.astype(np.int16), Entropy(0, "climb")
     least = cost_of(rows)
     while least:
         places = entropy.integers(0, _PEAK + HOLD, _CHANGES_AT_ONCE)
@@ -199,18 +199,15 @@ def _images_alike(powers: list[int], mirrored: int) -> int:
     return abs(powers[0] - mirrored) + _shortfall((powers[0], THRESHOLD + 200))
 
 
-def _second_peak(powers: list[int]) -> int:
-    """The first is taken, and the very next sample is another."""
-    first, second = powers[0], powers[HOLD + 1]
-    highest = max(powers[1 : HOLD + 1]), max(powers[HOLD + 2 :])
-    return _shortfall((first, highest[0]), (second, THRESHOLD + 1), (second, highest[1]))
+def _twins(powers: list[int], mirrored: int) -> int:
+    return abs(powers[0] - powers[HOLD]) + _shortfall((powers[0], THRESHOLD + 200))
 
 
 def _convex(powers: list[int], mirrored: int) -> int:
+    """One peak is taken, and the very next sample is another, with no parabola to fit."""
     before, peak, after = powers[HOLD : HOLD + 3]
-    return _second_peak(powers) + _shortfall((before + after, 2 * peak + 1))
-
-
-def _level(powers: list[int], mirrored: int) -> int:
-    before, peak, after = powers[HOLD : HOLD + 3]
-    return 2 * _second_peak(powers) + abs(before - peak) + abs(after - peak)
+    return _shortfall(
+        (powers[0], max(powers[1 : HOLD + 1])),
+        (peak, max(THRESHOLD + 1, *powers[HOLD + 2 :])),
+        (before + after, 2 * peak + 1),
+    )
