@@ -11,9 +11,9 @@ from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.carrier_smoother import COHERENT
 from rapsk.blocks.modem.directed.estimates import (
-    frame_of_quality,
     frames_at_the_advice_levels,
     frames_at_ties,
+    starts,
 )
 from rapsk.blocks.modem.directed.slots import broken_frames
 from rapsk.blocks.modem.stimulus import upsets
@@ -47,10 +47,9 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     for name, frame in (*frames_at_the_advice_levels(modem), *frames_at_ties()):
         yield Case(block, name, streams.slot_beats(frame, COHERENT))
-    # The second mode is held at this quality, but from reset it has not been earned.
-    first = frame_of_quality(advice_levels(modem)[0][:2][-1])
-    for name, slots in (first, ("broken frames", broken_frames(modem, entropy))):
-        yield Case(block, name, streams.slot_beats(slots, COHERENT), after_reset=True)
+    for run in (*starts(modem), [("broken frames", broken_frames(modem, entropy))]):
+        for place, (name, slots) in enumerate(run):
+            yield Case(block, name, streams.slot_beats(slots, COHERENT), after_reset=not place)
 
 
 def _corners(beats: Beats) -> Corners:

@@ -29,15 +29,26 @@ def frames_at_the_advice_levels(modem: Modem) -> Frames:
     earned = [level + hysteresis for level in held]
     ends = 2 * _MODES_APART
     for down, up in zip([lowest] * ends + held, earned + [highest] * ends, strict=True):
-        yield from (frame_of_quality(quality) for quality in (down, up))
+        yield from (_frame_of_quality(quality) for quality in (down, up))
     # The advice changes only if the mean takes the last step at once.
     middle = needs[len(needs) // 2]
     for far, last, sign in ((lowest, middle + hysteresis, 1), (highest, middle - 1, -1)):
         for step in (SUDDEN, SUDDEN + 1):
-            yield from (frame_of_quality(each) for each in (far, last - sign * step, last))
+            yield from (_frame_of_quality(each) for each in (far, last - sign * step, last))
 
 
-def frame_of_quality(quality: int) -> tuple[str, Slots]:
+def starts(modem: Modem) -> Iterator[list[tuple[str, Slots]]]:
+    """Runs from reset. Steps just short of sudden carry a small fault in the mean to the advice."""
+    needs, hysteresis = advice_levels(modem)
+    second = needs[:2][-1]
+    yield [_frame_of_quality(second)]  # which holds that mode, but does not earn it
+    earned = second + hysteresis
+    ladder = [_frame_of_quality(each) for each in reversed(range(earned, 0, -SUDDEN))]
+    yield ladder
+    yield [_without_lock(0), *ladder]
+
+
+def _frame_of_quality(quality: int) -> tuple[str, Slots]:
     def falling(total: int) -> int:
         return -estimate(_frame(_spread(total), 0)).quality
 
@@ -57,10 +68,13 @@ def frames_at_ties() -> Frames:
     for first in (1, 2):
         smoothings = np.resize(np.arange(first, WIDEST + 1, 2), FRAME_SLOTS)
         yield from (("a tie in kappa", frame) for frame in _around_a_step_of_kappa(smoothings))
-    for slot in (0, FRAME_SLOTS // 2, FRAME_SLOTS - 1):
-        frame = _frame(10, 10)
-        frame.about["locked"][slot] = 0
-        yield f"no lock in slot {slot}", frame
+    yield from map(_without_lock, (0, FRAME_SLOTS // 2, FRAME_SLOTS - 1))
+
+
+def _without_lock(slot: int) -> tuple[str, Slots]:
+    frame = _frame(10, 10)
+    frame.about["locked"][slot] = 0
+    return f"no lock in slot {slot}", frame
 
 
 def _around_a_step_of_kappa(smoothings: Ints) -> Iterator[Slots]:
