@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.modem.stimulus import Path, in_cases
+from rapsk.ldpc import GROUP
 from rapsk.modem import Modem, air
 from rapsk.modem.air import FRAME_SLOTS, Shorts
 from rapsk.modem.header import Header
@@ -13,6 +16,8 @@ from rapsk.modem.receive.synchronizer import OLDEST
 from rapsk.modem.transmit.air_framer import air_frame
 from rapsk.modem.transmit.shaper import Shaper
 from rapsk.modem.transmit.transmitter import LEAD_IN, Transmitter
+from rapsk.profile import Core
+from rapsk.transmit.mapper import ring_coefficients
 
 _UNDER_DB, _OVER_DB = -1, 2.5
 _STEADY_SNR_DB = 25
@@ -43,6 +48,9 @@ def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str
         for side, margin_db in (("under", _UNDER_DB), ("over", _OVER_DB)):
             path.snr_db, payload = mode.threshold_db + margin_db, entropy.bytes(mode.payload_bytes)
             send(f"{mode.name} {side} its threshold", *sender.next_frame(place, payload.tobytes()))
+    for place, core in [*filter(_slices_beyond_the_rings, enumerate(modem.cores))][:1]:
+        header, symbols = sender.next_frame(place, entropy.bytes(core.payload_bytes).tobytes())
+        send("symbols thrown to the outermost rings", header, _thrown(core, symbols))
     sender.advice = len(modem.modes) - 1
     header, symbols = sender.next_frame(0, b"1")
     send("a mode that is not in the list", replace(header, mode=len(modem.modes)), symbols)
@@ -57,6 +65,27 @@ def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str
     # A frame's bytes leave in the case after its samples.
     for index, rows in enumerate(in_cases(pieces)):
         yield names[min(max(index - 1, 0), len(names) - 1)], rows
+
+
+def _slices_beyond_the_rings(placed: tuple[int, Core]) -> bool:
+    return 2 <= placed[1].coded_bits(radial=True) < placed[1].ring_bits
+
+
+def _thrown(core: Core, symbols: Shorts) -> Shorts:
+    """In each lane, one symbol to either end, whose coded bits then name a ring beyond that end.
+
+    So few are corrected. Noise alone never does this, as a failed level keeps to the positions.
+    """
+    radii, period = ring_coefficients(core)[:, 0], 1 << core.coded_bits(radial=True)
+    squares = (symbols.astype(np.int64) ** 2).sum(axis=1)
+    distances = np.sqrt(squares)[:, None] / (1 << core.iq.fraction) - core.constellation.radii
+    rings, result = abs(distances).argmin(axis=1), symbols.copy()
+    lanes = np.arange(len(symbols)) % GROUP // (GROUP // core.decoder.lanes) % core.llr_lanes
+    for source, end in ((period - 1, 0), (core.rings - period, core.rings - 1)):
+        places = np.flatnonzero(rings == source)
+        places = places[np.unique(lanes[places], return_index=True)[1]]
+        result[places] = symbols[places].astype(np.int64) * radii[end] // radii[source]
+    return result
 
 
 def steady_link(modem: Modem, entropy: Entropy) -> Iterator[Stages]:
