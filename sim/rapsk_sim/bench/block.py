@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import random
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any
 
@@ -64,6 +65,7 @@ class Bench:
         self._clock, self._reset = signal(dut, "aclk"), signal(dut, "aresetn")
         self._reset.value = 0
         self._done: list[Frame] = []
+        self._reset_noise = random.Random(0)
         self._top, self._remembers = find_block(block).top, find_block(block).state is not None
         self.registers = Registers(dut, vectors.made_for, block) if self._top else None
         for field in self._top.inputs if self._top else ():
@@ -84,6 +86,9 @@ class Bench:
         drivers = [self._driver(name, [], None) for name in self._streams()]
         for sink in (driver for driver in drivers if isinstance(driver, Sink)):
             sink.tready.value = ready
+        # Data paths have no reset. On zeros, a stray valid flag among them would add nothing.
+        for source in (driver for driver in drivers if isinstance(driver, Source)):
+            source.drive_noise(self._reset_noise)
         handshakes = [d.tready if isinstance(d, Source) else d.tvalid for d in drivers]
         on_bus = self.registers.outputs if self.registers else ()
         handshakes += [handle for handle in on_bus if handle._name.endswith(("valid", "ready"))]

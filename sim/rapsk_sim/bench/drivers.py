@@ -1,5 +1,6 @@
 """AXI4-Stream drivers. They have no coroutines: call `step` after each rising clock edge."""
 
+import random
 from typing import Any
 
 from rapsk.errors import RapskError
@@ -60,7 +61,7 @@ class Source(_Driver):
             if moved:
                 self.tvalid.value = self._valid = False
                 if stalls:
-                    self._drive(stalls.random.getrandbits(self._bits + 1))
+                    self.drive_noise(stalls.random)
             return moved
         if stalls and self._spare:
             word ^= stalls.random.getrandbits(self._bits) & self._spare
@@ -68,6 +69,10 @@ class Source(_Driver):
         if not moved:
             self.tvalid.value = self._valid = True
         return moved
+
+    def drive_noise(self, draws: random.Random) -> None:
+        """Only while TVALID is low."""
+        self._drive(draws.getrandbits(self._bits + 1))
 
     def _drive(self, word: int) -> None:
         last = word >> self._bits

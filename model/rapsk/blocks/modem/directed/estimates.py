@@ -58,6 +58,7 @@ def _frame_of_quality(quality: int) -> tuple[str, Slots]:
 
 def frames_at_ties() -> Frames:
     """Sums of every small size, where one more shows, and each window's factor at a step of κ."""
+    yield _frame_of_quality(1)
     yield "no errors", _frame(0, 0)
     yield "no smoothing", _frame(0, MOST, 0)
     for bits in range(_SMALL_SUM_BITS):

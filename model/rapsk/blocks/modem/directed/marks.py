@@ -11,7 +11,13 @@ from rapsk.modem.air import FRAME_SAMPLES, Shorts
 from rapsk.modem.receive.derotator import CREEP, DEAD_BAND, JUMP, PATIENCE
 from rapsk.modem.receive.frame_search import WINDOW
 from rapsk.modem.receive.streams import MARK, MOST, ONE, TIME_BITS, Records
-from rapsk.modem.receive.synchronizer import FIRST_STEP, MOST_CLOCK, MOST_TURNING, Synchronizer
+from rapsk.modem.receive.synchronizer import (
+    FIRST_STEP,
+    MOST_CLOCK,
+    MOST_TURNING,
+    PER_FREQUENCY,
+    Synchronizer,
+)
 
 _NEAREST_MARKS = FRAME_SAMPLES - WINDOW
 _WILD_SAMPLES = 70 * air.SLOT_SAMPLES  # the loops adapt until 64 slots have failed to lock
@@ -42,9 +48,12 @@ def first_marks(entropy: Entropy) -> Iterator[tuple[int, Records]]:
 
 def starts_in_noise(entropy: Entropy) -> Iterator[tuple[Shorts, Shorts, Records]]:
     """For the synchroniser, from reset. With nothing to follow, its loops magnify any fault."""
+    edges = [sign * (MOST_TURNING // PER_FREQUENCY + more) for sign in (1, -1) for more in (0, 1)]
     for index in range(2 * _FIRST_MARKS):
         marks = _random_mark(entropy, MARK_FIELDS["frequency"].format.max >> index % 4)
         marks["sample"], marks["retuned"] = index * index, index % 2
+        if index < len(edges):
+            marks["frequency"] = edges[index]
         rows = entropy.integers(-ONE, ONE, 2, _WILD_SAMPLES) * (2 + index % 7) // 4
         phases = entropy.integers(0, TURNED_BY.format.max, _WILD_SAMPLES)
         yield rows.astype(np.int16), phases.astype(np.int16), marks
