@@ -77,6 +77,10 @@ def levels_at_ties(entropy: Entropy) -> Runs:
             (steered.drift_to if limit == DRIFT else steered.err_by)(sign * (limit + beyond))
             steered.settle(_UNTIL_APPLIED)
         yield "at the limits of a level", np.concatenate(steered.periods, axis=1)
+    steered = _SteeredGain(entropy)
+    for above in (1, 1, 4 << LOG_FRACTION):  # the gain's last bit needs large samples to show
+        steered.measure(_LEVEL_RANGE[0] + above)
+    yield "just above the least energy", np.concatenate(steered.periods, axis=1)
 
 
 class _SteeredGain:
@@ -158,8 +162,9 @@ class _SteeredWeights:
     def at_level(self, level: int) -> None:
         """While the weights are still 0."""
         rows = _mixed(self._entropy, _BALANCED, 1)
-        rows[0, -1] = 0
+        rows[:, :3] = rows[0, -1] = 0
         rows = rows * (level - MOST // 2) // int(abs(rows).sum())
+        rows[:, :3] = -1, 0, 1  # both sides of where a size is negated
         rows[0, -1] = level - abs(rows).sum()
         self.play(rows)
 

@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -95,6 +96,7 @@ def peaks_at_ties(entropy: Entropy) -> Iterator[tuple[str, Ints]]:
     two = clean + np.roll(clean, HOLD, axis=1)[::-1] * _CONJUGATE
     for name, start, cost, peak in (
         ("a peak two samples wide", clean, _flat_top, 0),
+        ("a peak that leans by one", clean, _leaning, 0),
         ("both images alike", both_images, _images_alike, 0),
         ("an equal peak as the first is taken", two, _twins, 0),
         ("a peak on another's falling side", two, _convex, HOLD + 1),
@@ -165,12 +167,20 @@ def _every_sum(entropy: Entropy, power: int) -> Iterator[list[list[int]]]:
         yield candidates[best].tolist()
 
 
-def _climbed(start: Ints, cost: Callable[[list[int], int], int]) -> Ints:
-    """`start` with one sample changed at a time, until its powers from the peak on cost nothing."""
+class _Powers(NamedTuple):
+    """Around where a burst's preamble peaks. `onwards` begins there, and `mirrored` is there."""
+
+    before: int
+    onwards: list[int]
+    mirrored: int
+
+
+def _climbed(start: Ints, cost: Callable[[_Powers], int]) -> Ints:
+    """`start` with one sample changed at a time, until its powers cost nothing."""
 
     def cost_of(rows: Shorts) -> int:
-        sent, mirrored = preamble_powers(rows)[:, _PEAK:].tolist()
-        return cost(sent, mirrored[0])
+        sent, mirrored = preamble_powers(rows)[:, _PEAK - 1 :].tolist()
+        return cost(_Powers(sent[0], sent[1:], mirrored[1]))
 
     # A climb can stick, so it takes no seed but one that is known to arrive.
     rows, entropy = start.astype(np.int16), Entropy(0, "climb")
@@ -191,23 +201,32 @@ def _shortfall(*pairs: tuple[int, int]) -> int:
     return sum(max(least - value, 0) for value, least in pairs)
 
 
-def _flat_top(powers: list[int], mirrored: int) -> int:
-    return abs(powers[0] - powers[1]) + _shortfall((powers[0], _IGNORED))
+def _flat_top(powers: _Powers) -> int:
+    peak, after = powers.onwards[:2]
+    return abs(peak - after) + _shortfall((peak, _IGNORED))
 
 
-def _images_alike(powers: list[int], mirrored: int) -> int:
-    return abs(powers[0] - mirrored) + _shortfall((powers[0], THRESHOLD + 200))
+def _leaning(powers: _Powers) -> int:
+    peak, after = powers.onwards[:2]
+    return abs(after + 1 - powers.before) + _shortfall((peak, max(_IGNORED, powers.before + 1)))
 
 
-def _twins(powers: list[int], mirrored: int) -> int:
-    return abs(powers[0] - powers[HOLD]) + _shortfall((powers[0], THRESHOLD + 200))
+def _images_alike(powers: _Powers) -> int:
+    peak = powers.onwards[0]
+    return abs(peak - powers.mirrored) + _shortfall((peak, THRESHOLD + 1))
 
 
-def _convex(powers: list[int], mirrored: int) -> int:
+def _twins(powers: _Powers) -> int:
+    peak = powers.onwards[0]
+    return abs(peak - powers.onwards[HOLD]) + _shortfall((peak, THRESHOLD + 1))
+
+
+def _convex(powers: _Powers) -> int:
     """One peak is taken, and the very next sample is another, with no parabola to fit."""
-    before, peak, after = powers[HOLD : HOLD + 3]
+    onwards = powers.onwards
+    before, peak, after = onwards[HOLD : HOLD + 3]
     return _shortfall(
-        (powers[0], max(powers[1 : HOLD + 1])),
-        (peak, max(THRESHOLD + 1, *powers[HOLD + 2 :])),
+        (onwards[0], max(onwards[1 : HOLD + 1])),
+        (peak, max(THRESHOLD + 1, *onwards[HOLD + 2 :])),
         (before + after, 2 * peak + 1),
     )
