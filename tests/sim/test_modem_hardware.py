@@ -91,7 +91,6 @@ def test_in_icarus_with_no_unknown_output(tmp_path, block):
 
 
 def test_the_first_mark_after_reset_retunes_however_small_its_offset(tmp_path):
-    """A seed's set cannot show this, since its first mark is far enough off to retune anyway."""
     beats = {name: np.zeros(200, int) for name in FOUND} | {
         "i": np.arange(200),
         "q": np.ones(200, int),

@@ -13,7 +13,7 @@ from rapsk.modem import Modem
 from rapsk.modem.air import FRAME_SAMPLES
 from rapsk.profile import SYMBOLS
 from rapsk.registers import ADDRESS_BITS
-from rapsk.vectors.manifest import runs_port
+from rapsk.vectors.manifest import RUN_END, runs_port
 from rapsk.vectors.words import word_bits
 from rapsk_hdl.block import plain_members
 from rapsk_hdl.bus.wrapper import conventional_members
@@ -98,7 +98,7 @@ def _stream(layout: Layout, port: Port, place: int) -> str:
         f"{declarations}  {layout.bench_module}_{kind} "
         f'#({word_bits(port)}, "{layout.vector_files[port.name]}", {seed}) {port.name}_{kind} (\n'
         f"    .aclk(aclk), .aresetn(aresetn),{admit} .word({word}),\n"
-        f"    .limit(run_ends[{32 * place} +: 32]),\n"
+        f"    .limit(run_ends[{RUN_END.width * place} +: {RUN_END.width}]),\n"
         f"    .valid({signal}valid), .ready({signal}ready),"
         f" .moved({port.name}_moved), .done({port.name}_done));\n"
     )

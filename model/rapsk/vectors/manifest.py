@@ -9,6 +9,7 @@ from rapsk.vectors.words import word_bits
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+RUN_END = Format(signed=False, width=32)  # a count of lines, which a Verilog integer holds
 
 
 def file_name(block: str, port: str) -> str:
@@ -17,7 +18,7 @@ def file_name(block: str, port: str) -> str:
 
 def runs_port(ports: Iterable[str]) -> Port:
     """A word for each run from reset: the lines of each port's file up to that run's end."""
-    return Port("runs", "in", tuple(Field(port, Format(False, 32)) for port in ports))
+    return Port("runs", "in", tuple(Field(port, RUN_END) for port in ports))
 
 
 def describe_runs(block: str, ports: Iterable[str]) -> dict[str, Any]:
