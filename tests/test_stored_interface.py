@@ -1,7 +1,7 @@
 """The functions, flags, module names, code indices, ports and registers that users rely on stay.
 
-stored/interface.txt has the first release's. Running this file adds what is new to
-stored/interface-added.txt. No line is ever taken out.
+stored/interface.txt has the first release's, and interface-modem.txt the modem's. Running this
+file adds what is new to stored/interface-added.txt. No line is ever taken out.
 """
 
 import inspect
@@ -11,14 +11,18 @@ from pathlib import Path
 
 import typer
 
-from rapsk.blocks import BLOCKS, TOPS
+from rapsk.blocks import BLOCKS, MODEM_BLOCKS, find_block, tops_of
 from rapsk.ldpc import CODES
+from rapsk.modem.files import load_modem
+from rapsk.modem.identity import digest_of, identifier_of
 from rapsk.profile.builtin import PROFILES
 from rapsk.profile.files import load_profile
 from rapsk.profile.identity import profile_digest, profile_identifier
 from rapsk.registers import register_map
 from rapsk.tester import registers as tester
+from rapsk.tester.modem.registers import modem_tester_registers
 from rapsk_cli.main import app
+from rapsk_hdl.block import plain_members
 from rapsk_hdl.bus.wrapper import conventional_members
 from rapsk_hdl.verilog import module_name, stream_ports
 
@@ -71,16 +75,19 @@ def command_line():
 def names():
     for profile in (*PROFILES.values(), load_profile(STORED / "1/profile.toml")):
         yield f"profile {profile_identifier(profile)} digest {profile_digest(profile):08x}"
+    for modem in map(load_modem, ("backhaul", STORED / "modem-1/modem.toml")):
+        yield f"modem {identifier_of(modem)} digest {digest_of(modem):08x}"
 
 
 def codes():
     return (f"code {code.index} {code.rate}" for code in CODES)
 
 
-def ports(profile):
-    for block in BLOCKS:
+def ports(profile, blocks):
+    for block in blocks:
         module, streams = module_name(profile, block), stream_ports(profile, block)
-        for name, member in conventional_members(streams, bus=block in TOPS).items():
+        members = conventional_members(streams, bus=bool(find_block(block).top))
+        for name, member in (members | plain_members(block)).items():
             yield f"{module} {name} {member!r}"
         for port in streams:
             for field, low in port.placed():
@@ -88,17 +95,21 @@ def ports(profile):
                 yield f"{module} {port.prefix}_tdata bit {low} {field.name} {values}"
 
 
-def registers(profile):
-    maps = {module_name(profile, top): register_map(profile, top) for top in TOPS}
-    for owner, by_name in (maps | {"link_tester": tester.tester_registers(profile)}).items():
+def registers(profile, others):
+    maps = {module_name(profile, top): register_map(profile, top) for top in tops_of(profile)}
+    for owner, by_name in (maps | others).items():
         for name, r in by_name.items():
             yield f"{owner} register {r.address:#05x} {name} {r.kind} {r.count or 1} x {r.format}"
 
 
 def interface():
-    profile = PROFILES["rapsk256"]
-    hardware = {*names(), *codes(), *ports(profile), *registers(profile)}
-    return {*python_api(), *command_line(), *hardware}
+    profile, modem = PROFILES["rapsk256"], load_modem("backhaul")
+    return {
+        *(*python_api(), *command_line(), *names(), *codes()),
+        *(*ports(profile, BLOCKS), *ports(modem, MODEM_BLOCKS)),
+        *registers(profile, {"link_tester": tester.tester_registers(profile)}),
+        *registers(modem, {"modem_link_tester": modem_tester_registers(modem)}),
+    }
 
 
 def promised():
