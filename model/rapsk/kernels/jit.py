@@ -1,10 +1,16 @@
-"""How every kernel is compiled: on first use, for the CPU at hand, and then cached."""
+"""How every kernel is compiled: on first use, for the CPU at hand, and then cached.
 
-from typing import cast
+A kernel checks no bounds. So it is private, and the function that calls it checks its arrays.
+"""
 
-import numba
+import functools
+from typing import Any, cast
+
+import numpy as np
+from numba.extending import overload
 
 from rapsk.base.compiling import Function, cached_jit
+from rapsk.errors import RapskError
 
 # Without fastmath, floating-point kernels give the same bits on every CPU.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -12,16 +18,31 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile `function`, or load it from the cache."""
-    # Closures over different constants get their own cache files, for processes that race.
-    for cell in function.__closure__ or ():
-        function.__qualname__ += f"_{cell.cell_contents}"
     return cached_jit(**_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """A part of a kernel. It becomes part of its caller, and is optimised for its constants.
 
-    It has no entry for Python, where a call crashes the interpreter.
+    Called from Python, it runs as plain Python on Python's own integers.
     """
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+    @functools.wraps(function)
+    def from_python(*arguments: Any, **keywords: Any) -> Any:
+        keywords = {name: _plain(value) for name, value in keywords.items()}
+        try:
+            return _plain(function(*map(_plain, arguments), **keywords))
+        except NotImplementedError as error:
+            message = f"{function.__name__} works on the CPU's vectors, which only a kernel has"
+            raise RapskError(message) from error
+
+    options = {"forceinline": True, **_OPTIONS}
+    overload(from_python, jit_options=options, strict=False)(lambda *_, **__: function)
+    return cast(Function, from_python)
+
+
+def _plain(value: Any) -> Any:
+    """numpy's narrow integers overflow where a kernel's would be widened."""
+    if type(value) is tuple:
+        return tuple(map(_plain, value))
+    return int(value) if isinstance(value, np.integer) else value

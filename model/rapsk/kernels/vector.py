@@ -3,9 +3,6 @@
 numba widens scalar arithmetic to 64 bits, so loops over narrow integers vectorise badly. A
 `Vector` keeps the width of the array that it came from, and its arithmetic wraps. Comparisons give
 masks for `select`. Nothing here checks bounds: arrays need `LANES` elements from each index on.
-
-numba's cache notices edits to a kernel's own file only. After editing this one, delete the
-`__pycache__` folder beside it.
 """
 
 import functools

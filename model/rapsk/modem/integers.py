@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rapsk.base.fixed import Format
+from rapsk.errors import RapskError
 from rapsk.kernels.jit import inlined, kernel
 from rapsk.kernels.vector import LANES, splat, store, weigh_pairs
-from rapsk.modem.air import Shorts
+from rapsk.modem.waveform import Shorts, sample_rows, shorts
 
 ANGLE_BITS = 16
 LOG_FRACTION = 12
@@ -29,7 +30,7 @@ _PHASORS = np.roll(COSINE, _PHASES // 4).astype(np.int32) << 16 | COSINE.view(np
 @inlined
 def narrowed(value: int) -> int:
     """A value that fits 32 bits. Told so, the compiler works on twice as many at once."""
-    return np.int32(value)  # type: ignore[return-value]
+    return np.int32(np.int64(value))  # type: ignore[return-value]
 
 
 @inlined
@@ -106,8 +107,8 @@ def angle_of(i: int, q: int) -> int:
 @inlined
 def rotated(i: int, q: int, phase: int) -> tuple[int, int]:
     """(i + j·q)·e^(j·2π·phase/2^PHASE_BITS), rounded."""
-    cosine = COSINE[np.uint64(phase & (_PHASES - 1))]
-    sine = COSINE[np.uint64((phase - _PHASES // 4) & (_PHASES - 1))]
+    cosine = widened(COSINE[np.uint64(phase & (_PHASES - 1))])
+    sine = widened(COSINE[np.uint64((phase - _PHASES // 4) & (_PHASES - 1))])
     return (
         rounded(i * cosine - q * sine, _PHASOR_FRACTION),
         rounded(i * sine + q * cosine, _PHASOR_FRACTION),
@@ -133,7 +134,7 @@ def rotate_run(i: Shorts, q: Shorts, phases: Shorts, most: int, room: NDArray[np
     for place in range(len(i)):
         room[place] = packed_phasor(phases[place])
     for place in range(len(i)):
-        x, y = i[place], q[place]
+        x, y = narrowed(i[place]), narrowed(q[place])
         i[place] = within(real_part(x, y, room[place]), most)
         q[place] = within(real_part(y, -x, room[place]), most)
 
@@ -170,11 +171,15 @@ class Filter:
     """An FIR filter on I and Q, (2, n), that remembers its last input."""
 
     def __init__(self, taps: NDArray[np.integer], shift: int, most: int) -> None:
+        taps = shorts(taps, "a filter's taps")
+        if taps.ndim != 1 or not len(taps):
+            raise RapskError(f"a filter's taps are one row of 1 or more, not shape {taps.shape}")
         taps = np.pad(taps, (0, -len(taps) % 2))
         self._taps, self._shift, self._most = taps[::-1].astype(np.int16), shift, most
         self._history = np.zeros((2, len(taps) - 1), np.int16)
 
     def __call__(self, iq: Shorts) -> Shorts:
+        iq = sample_rows(iq)
         count, kept = iq.shape[1], self._history.shape[1]
         whole = -(-count // _FILTER_TILE) * _FILTER_TILE
         joined, result = np.empty((2, kept + whole + 1), np.int16), np.empty((2, count), np.int16)
