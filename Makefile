@@ -9,17 +9,26 @@ JOBS    ?= auto
 BIN := $(VENV)/bin
 ENV := $(VENV)/.installed
 
-.PHONY: demo test test-full test-lowest lint docs bitstream mutate coverage datasheet figures env
+.PHONY: demo tour test test-slow test-full test-lowest lint docs bitstream mutate coverage datasheet figures env
 
 demo: $(ENV)
-	$(BIN)/rapsk vectors "$(PROFILE)" --payload "$(PAYLOAD)" -o build/demo
+	$(BIN)/rapsk vectors "$(PROFILE)" --payload "$(PAYLOAD)" \
+		--block transmitter --block receiver -o build/demo
 	$(BIN)/rapsk verify build/demo
+
+# The same file through every block of the cores, and through the modem's two tops.
+tour: $(ENV)
+	$(BIN)/rapsk vectors "$(PROFILE)" --payload "$(PAYLOAD)" -o build/tour
+	$(BIN)/rapsk verify build/tour
 	$(BIN)/rapsk vectors backhaul --payload "$(PAYLOAD)" --mode 512-7.3 --snr 27 \
-		--block modem_transmitter --block modem_receiver -o build/demo-modem
-	$(BIN)/rapsk verify build/demo-modem
+		--block modem_transmitter --block modem_receiver -o build/tour-modem
+	$(BIN)/rapsk verify build/tour-modem
 
 test: $(ENV)
 	$(BIN)/pytest -n $(JOBS) --dist worksteal
+
+test-slow: $(ENV)
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "slow and not full"
 
 test-full: $(ENV)
 	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "full or not full"
@@ -29,7 +38,7 @@ test-lowest: $(ENV)
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python build/lowest
 	$(BIN)/uv pip compile --quiet pyproject.toml --python $(BIN)/python --extra all --resolution lowest-direct > build/lowest/versions.txt
 	$(BIN)/uv pip install --quiet --python build/lowest/bin/python --constraint build/lowest/versions.txt --editable ".[dev]"
-	build/lowest/bin/pytest -n $(JOBS) --dist worksteal
+	build/lowest/bin/pytest -n $(JOBS) --dist worksteal -m "not full"
 
 lint: $(ENV)
 	$(BIN)/ruff check .

@@ -88,7 +88,7 @@ def test_the_model_gives_a_vector_sets_answers_again(tmp_path, top):
         assert (again.folder / path.name).read_bytes() == path.read_bytes(), path.name
 
 
-@pytest.mark.full
+@pytest.mark.slow
 @pytest.mark.parametrize("top", TOPS)
 def test_the_hardware_passes_a_vector_set(tmp_path, top):
     stored = read_vectors(unpacked(top, tmp_path))

@@ -7,6 +7,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from rapsk._renamed import RENAMED
+
 # By old module, the modules that hold its names now. `module:name` is a name that changed.
 MOVES = {
     "rapsk.arrays": "rapsk.base.arrays",
@@ -95,7 +97,7 @@ MOVES = {
     "rapsk_hdl.transmitter": "rapsk_hdl.transmit.transmitter",
     "rapsk_hdl.word_store": "rapsk_hdl.ldpc.word_store",
     "rapsk_hdl.wrapper": "rapsk_hdl.bus.wrapper",
-}
+} | RENAMED
 
 
 def moved_names(module: str) -> Callable[[str], Any]:
