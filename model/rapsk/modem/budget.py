@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from rapsk.errors import RapskError
 from rapsk.ldpc import Code
 from rapsk.ldpc.schedule import layers
-from rapsk.modem.air import FRAME_SAMPLES
-from rapsk.profile import SYMBOLS, Core
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
+from rapsk.profile import Core
 
 # Beside a pass over the frame, for the pipelines to fill and empty.
 PASS_OVERHEAD = 100
@@ -44,11 +44,11 @@ class Budget:
 
 
 @functools.cache
-def budget_of(core: Core) -> Budget:
+def budget_of(core: Core, air: AirFormat = BACKHAUL_AIR) -> Budget:
     """The frame is passed over once for each coded level, and once more."""
     costs = tuple(iteration_clocks(code, core.decoder.lanes) for code in core.codes)
-    passes = (len(costs) + 1) * (SYMBOLS // core.llr_lanes + PASS_OVERHEAD)
-    clocks = FRAME_SAMPLES - passes - RESERVED_ITERATIONS * sum(costs)
+    passes = (len(costs) + 1) * (air.data_symbols // core.llr_lanes + PASS_OVERHEAD)
+    clocks = air.frame_samples - passes - RESERVED_ITERATIONS * sum(costs)
     if clocks < 0:
         raise RapskError(
             f"decoder.lanes = {core.decoder.lanes}: too few to give {len(costs)} coded levels "

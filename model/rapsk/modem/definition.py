@@ -1,11 +1,12 @@
-"""A modem: an ordered list of modes, a waveform, and the cores' widths."""
+"""A modem: an ordered list of modes, an air format, a receiver's design and the cores' widths."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rapsk.errors import RapskError, require_number, suggest
-from rapsk.modem.air import FRAME_SYMBOLS
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.header import MOST_MODES
 from rapsk.profile import SNR_RANGE_DB, Arithmetic, Core, Mode, Profile
 from rapsk.profile.mode import require_name
@@ -15,9 +16,13 @@ ROLL_OFF_RANGE = (0.1, 0.35)
 
 @dataclass(frozen=True, kw_only=True)
 class ModemMode(Mode):
-    """A mode, with the SNR at which its ideally synchronised core loses 1 frame in 100."""
+    """A mode, with the SNR at which its ideally synchronised core loses 1 frame in 100.
+
+    A `Modem` gives each of its modes its own `air`.
+    """
 
     threshold_db: float
+    air: AirFormat = field(default=BACKHAUL_AIR, repr=False)
 
     def __post_init__(self) -> None:
         Mode.__post_init__(self)
@@ -30,7 +35,7 @@ class ModemMode(Mode):
     @property
     def net_bits_per_symbol(self) -> float:
         """The payload, over all of an air frame's symbols."""
-        return 8 * self.payload_bytes / FRAME_SYMBOLS
+        return 8 * self.payload_bytes / self.air.frame_symbols
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,13 +48,24 @@ class Modem:
     roll_off: float = 0.15
     margin_db: float = 1.0
     hysteresis_db: float = 0.5
+    air: AirFormat = BACKHAUL_AIR
+    receiver_design: ReceiverDesign = BACKHAUL_DESIGN
 
     def __post_init__(self) -> None:
         require_name(self.name)
         ranges = {"roll_off": ROLL_OFF_RANGE, "margin_db": (0, 20), "hysteresis_db": (0, 10)}
         for key, (low, high) in ranges.items():
             object.__setattr__(self, key, require_number(key, getattr(self, key), low, high))
-        object.__setattr__(self, "modes", tuple(self.modes))
+        for key, kind in (("air", AirFormat), ("receiver_design", ReceiverDesign)):
+            if not isinstance(getattr(self, key), kind):
+                raise RapskError(f"{key} = {getattr(self, key)!r}: must be of type {kind.__name__}")
+        modes = (m if m.air == self.air else replace(m, air=self.air) for m in self.modes)
+        object.__setattr__(self, "modes", tuple(modes))
+        if self.air.lead_out * self.air.frame_slots < self.receiver_design.smoother_delay + 4:
+            raise RapskError(
+                f"air.lead_out = {self.air.lead_out}: so few frames of {self.air.frame_slots} "
+                f"slots do not flush a smoother that holds {self.receiver_design.smoother_delay}"
+            )
         if not 1 <= len(self.modes) <= MOST_MODES:
             raise RapskError(f"mode: a modem has 1 to {MOST_MODES} modes, not {len(self.modes)}")
         for index, mode in enumerate(self.modes):

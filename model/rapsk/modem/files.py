@@ -9,9 +9,11 @@ from typing import Any
 import tomli_w
 
 from rapsk.base.tables import stored_table
-from rapsk.base.text_files import read_toml
+from rapsk.base.text_files import known_keys, read_toml
 from rapsk.errors import RapskError, require_choice
+from rapsk.modem.air_format import AirFormat
 from rapsk.modem.definition import Modem, ModemMode
+from rapsk.modem.design import LoopGains, ReceiverDesign
 from rapsk.profile import Arithmetic, Profile
 from rapsk.profile import files as profiles
 from rapsk.profile.mode import BCH_ERRORS
@@ -21,6 +23,8 @@ MODEMS = ("backhaul",)
 
 _OWN_KEYS = ("name", "roll_off", "margin_db", "hysteresis_db", "bch_errors")
 _SHARED_KEYS = (*_OWN_KEYS, *(field.name for field in dataclasses.fields(Arithmetic)))
+# These tables are written only where they differ from `backhaul`'s, and so change no digest.
+_TABLES = {"air": AirFormat, "receiver_design": ReceiverDesign}
 _MODE_KEYS = ("name", "rings", "phases", "r0", "radial_codes", "angular_codes", "threshold_db")
 
 
@@ -63,6 +67,7 @@ def modem_to_table(modem: Modem) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         **{key: getattr(modem, key) for key in _OWN_KEYS},
         **stored_table(modem.arithmetic),
+        **{key: table for key in _TABLES if (table := stored_table(getattr(modem, key)))},
         "mode": [{key: mode[key] for key in _MODE_KEYS} for mode in modes],
     }
 
@@ -77,7 +82,11 @@ def modem_from_table(table: Mapping[str, Any]) -> Modem:
     """The inverse of `modem_to_table`. It takes the same loose forms as a profile does."""
     profiles.check_version(table, "modems", FORMAT_VERSION)
     _refuse(table, set(_MODE_KEYS) - {"name"}, "belongs under a [[mode]]")
-    settings = profiles.read_settings(table, ("format_version", *_SHARED_KEYS, "mode"))
+    for name, kind in _TABLES.items():
+        _refuse(table, set(_keys_of(kind)), f"belongs under [{name}]")
+    settings = profiles.read_settings(table, ("format_version", *_SHARED_KEYS, *_TABLES, "mode"))
+    for name in settings.keys() & _TABLES:
+        settings[name] = _TABLES[name](**_settings_under(name, settings[name], _TABLES[name]))
     tables, bch_errors = settings.pop("mode", []), settings.pop("bch_errors", 0)
     require_choice("bch_errors", bch_errors, BCH_ERRORS)
     if not isinstance(tables, list) or not all(isinstance(each, Mapping) for each in tables):
@@ -94,6 +103,31 @@ def modem_from_table(table: Mapping[str, Any]) -> Modem:
         except RapskError as error:
             raise RapskError(f"mode {index + 1}: {error}") from None
     return Modem.of_modes(tuple(modes), **settings)
+
+
+def _settings_under(heading: str, table: Any, kind: type) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise RapskError(f"{heading} = {table!r}: must be a table, under a heading [{heading}]")
+    _refuse(table, set(_SHARED_KEYS), f"belongs above [{heading}]")
+    given = known_keys(table, _keys_of(kind), f"{heading}.")
+    # A preamble of decimal digits alone is still hexadecimal.
+    text = {key: given.pop(key).strip() for key in ["preamble"] if isinstance(given.get(key), str)}
+    settings = text | profiles.read_settings(given, tuple(given))
+    if isinstance(schedule := settings.get("gain_schedule"), list):
+        settings["gain_schedule"] = [_loop_gains(each) for each in schedule]
+    return settings
+
+
+def _loop_gains(table: Any) -> LoopGains:
+    heading = "receiver_design.gain_schedule"
+    settings = _settings_under(heading, table, LoopGains)
+    if missing := [key for key in _keys_of(LoopGains) if key not in settings]:
+        raise RapskError(f"{heading}: an entry lacks {', '.join(missing)}")
+    return LoopGains(**settings)
+
+
+def _keys_of(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
 
 
 def _refuse(table: Mapping[str, Any], strangers: set[str], reason: str) -> None:

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from rapsk.modem.air import FRAME_SYMBOLS, SAMPLES_PER_SYMBOL
 from rapsk.modem.definition import Modem
 from rapsk.modem.files import modem_to_table
-from rapsk.profile import SYMBOLS
+from rapsk.modem.waveform import SAMPLES_PER_SYMBOL
 
 
 def summarize(modem: Modem) -> dict[str, Any]:
@@ -28,7 +27,7 @@ def summarize(modem: Modem) -> dict[str, Any]:
     ]
     return table | {
         "samples_per_symbol": SAMPLES_PER_SYMBOL,
-        "frame_symbols": FRAME_SYMBOLS,
-        "overhead": 1 - SYMBOLS / FRAME_SYMBOLS,
+        "frame_symbols": modem.air.frame_symbols,
+        "overhead": 1 - modem.air.data_symbols / modem.air.frame_symbols,
         "modes": modes,
     }

@@ -4,7 +4,6 @@ from amaranth import Module, Mux, Signal, Value
 
 from rapsk.errors import RapskError
 from rapsk.modem import Modem
-from rapsk.modem.air import FRAME_SAMPLES
 from rapsk.modem.budget import RESERVED_ITERATIONS, budget_of, iteration_clocks
 from rapsk.receive.gain import offsets
 from rapsk_hdl.ldpc.minsum.program import program
@@ -94,9 +93,14 @@ class ModeLevelDecoder(LevelDecoder):
 
     def _budget(self, m: Module, decoder: RowDecoder) -> Value:
         """Gives the decoder its limit, once the level before has ended. Says whether it waits."""
-        budgets, settings = [budget_of(core) for core in self._modem.cores], decoder.settings
+        budgets, settings = (
+            [budget_of(core, self._modem.air) for core in self._modem.cores],
+            decoder.settings,
+        )
         cost = register(m, by_mode_and_index(m, self._mode, self.step, (b.costs for b in budgets)))
-        free, rest = (Signal(range(2 * FRAME_SAMPLES), name=name) for name in ("free", "rest"))
+        free, rest = (
+            Signal(range(2 * self._modem.air.frame_samples), name=name) for name in ("free", "rest")
+        )
         running, limit = Signal(), settings.p.iteration_limit
         extra = register(m, decoder.status.p.iterations - RESERVED_ITERATIONS)
         spent = register(m, extra * register(m, cost, settings.valid))

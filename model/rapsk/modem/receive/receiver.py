@@ -147,7 +147,9 @@ class Receiver:
         else:
             iq = narrow(symbols, SAMPLE.fraction, core.iq, rounding="half_up", overflow="saturate")
         settings = ReceiverSettings(*found.registers, core.decoder.iteration_limit)
-        payload, status = kernels.receive(core, iq, settings, limit_after=budget_of(core).limit)
+        payload, status = kernels.receive(
+            core, iq, settings, limit_after=budget_of(core, self.modem.air).limit
+        )
         return payload[: header.length].tobytes(), status
 
 
