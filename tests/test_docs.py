@@ -9,7 +9,7 @@ import typer
 from amaranth import Fragment
 
 from rapsk import ldpc
-from rapsk.blocks import ALL_BLOCKS, BLOCKS, MODEM_BLOCKS, block_ports, find_block
+from rapsk.blocks import ALL_BLOCKS, BLOCKS, MODEM_BLOCKS, block_ports
 from rapsk.modem.files import load_modem
 from rapsk.profile.builtin import PROFILES
 from rapsk_cli.main import app
@@ -68,7 +68,7 @@ def test_every_command_in_the_manual_parses():
 def test_the_walkthrough_up_to_the_hardware(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "README.md", tmp_path)
-    page, printed = ROOT / "docs/walkthrough.md", {}
+    page, printed = ROOT / "docs/design.md", {}
     for command in itertools.takewhile(lambda command: command[0] != "vectors", commands(page)):
         done = cli(*command)
         assert done.code == 0, done.err
@@ -89,8 +89,7 @@ def test_the_table_of_codes():
 
 @pytest.mark.parametrize("block", ALL_BLOCKS)
 def test_a_blocks_section_has_its_ports_and_latency(block):
-    side = "transmit" if find_block(block).when_sent else "receive"
-    section = prose(ROOT / f"docs/blocks-{side}.md").split(f"## {block}\n")[1].split("\n## ")[0]
+    section = prose(ROOT / "docs/blocks.md").split(f"## {block}\n")[1].split("\n## ")[0]
     facts = dict(re.findall(r"(?m)^- \*\*(\w+):\*\* (.*)", section))
     assert list(facts) == ["Latency", "Throughput", "Parameters"]
     profile = PROFILES["rapsk256" if block in BLOCKS else "rapsk256x"]
@@ -112,9 +111,8 @@ def test_a_blocks_section_has_its_ports_and_latency(block):
 
 @pytest.mark.parametrize("block", MODEM_BLOCKS)
 def test_the_table_of_the_modems_ports(block):
-    rows = re.findall(
-        rf"(?m)^\| `{block}` \| (`.*`) \| (.*) \|", prose(ROOT / "docs/modem-blocks.md")
-    )
+    section = prose(ROOT / "docs/modem-hardware.md").split("\n## Ports\n")[1].split("\n## ")[0]
+    rows = re.findall(rf"(?m)^\| `{block}` \| (`.*`) \| (.*) \|", section)
     listed = {name: fields for names, fields in rows for name in re.findall(r"\w+", names)}
     assert listed == {
         name: ", ".join(f"`{field.name}` {field.format}" for field in port.fields)
@@ -122,7 +120,7 @@ def test_the_table_of_the_modems_ports(block):
     }
 
 
-def test_the_manuals_modem_file_and_the_readmes_first_commands(cli, tmp_path, monkeypatch):
+def test_the_manuals_modem_file_and_the_readmes_round_trip(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (ROOT / "docs/modem.md").read_text(encoding="utf-8")
     Path("hop.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
@@ -130,5 +128,6 @@ def test_the_manuals_modem_file_and_the_readmes_first_commands(cli, tmp_path, mo
         load_modem("hop.toml").modes[0].threshold_db == load_modem("backhaul").modes[0].threshold_db
     )
     shutil.copy(ROOT / "README.md", tmp_path)
-    assert [cli(*command).code for command in commands(PAGES[0])[:3]] == [0, 0, 0]
+    trip = [c for c in commands(PAGES[0]) if c[0] in ("modulate", "channel", "demodulate")]
+    assert [cli(*command).code for command in trip] == [0, 0, 0]
     assert Path("copy.md").read_bytes() == Path("README.md").read_bytes()

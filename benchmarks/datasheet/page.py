@@ -59,8 +59,8 @@ it holds then wait longer. A lower `iteration_limit` register raises the guarant
 
 Each block is placed and routed alone, between registers. Rates are for what the block meets in
 {jobs.BLOCK_FRAMES} frames at {PROFILE.snr_db} dB ({jobs.TOP_FRAMES} for the tops); \
-the [transmit](blocks-transmit.md) and [receive](blocks-receive.md)
-pages say what a beat holds. The outer code's blocks are those of `{EXTENDED.name}`.
+the [blocks' page](blocks.md)
+says what a beat holds. The outer code's blocks are those of `{EXTENDED.name}`.
 
 {_blocks(results)}
 
@@ -87,7 +87,7 @@ round to whole blocks, best at multiples of 9 lanes, and fewer lanes need a long
 ## The modem
 
 The blocks of `{jobs.MODEM.name}`, each alone. `{BOTH_TOPS}` is both tops together, and the
-[link tester](modem-board.md) is on the ECPIX-5's 5G part.
+[link tester](board.md#a-modem-on-a-board) is on the ECPIX-5's 5G part.
 
 {_modem(results)}
 
