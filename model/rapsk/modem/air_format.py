@@ -19,6 +19,8 @@ HEADER_SYMBOLS = 80
 PREAMBLE_SEGMENTS = 8
 # Shorter ones drown in noise, and the powers of longer ones outgrow 16 bits.
 _SEGMENT_RANGE = (8, 20)
+# A slot's number has 9 bits on the blocks' ports.
+MOST_SLOTS = 511
 _LONG_TAP = SCRAMBLER_TAPS[1]
 
 
@@ -81,6 +83,11 @@ class AirFormat:
                 f"which have {self.slot_body} symbols beside their pilot"
             )
         self._check_preamble()
+        if self.frame_slots > MOST_SLOTS:
+            raise RapskError(
+                f"air.slot_symbols = {self.slot_symbols}: makes a frame {self.frame_slots} slots "
+                f"long, and it may have {MOST_SLOTS}"
+            )
 
     @property
     def slot_body(self) -> int:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rapsk.base.arrays import Bits, Ints
-from rapsk.errors import require_integer
+from rapsk.base.checks import reals
+from rapsk.errors import RapskError, require_integer
 from rapsk.kernels.jit import kernel
-from rapsk.modem.air import HEADER_SCRAMBLER, HEADER_SYMBOLS
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 
 # In the order sent, each from its highest bit.
 FIELD_BITS = {"version": 1, "mode": 5, "advice": 5, "number": 7, "length": 15}
@@ -67,18 +68,21 @@ class Header:
         return binascii.crc_hqx(self.word.to_bytes(-(-MESSAGE_BITS // 8)), 0xFFFF)
 
 
-def encode(header: Header) -> Bits:
-    """The bits of the header's symbols, I then Q of each."""
+def encode(header: Header, air: AirFormat = BACKHAUL_AIR) -> Bits:
+    """The bits of the symbols in the header's slots, I then Q of each."""
     word = (header.word << CRC_BITS | header.crc) << MEMORY
     registers = [word >> shift & (2 * STATES - 1) for shift in reversed(range(STEPS))]
-    bits = np.zeros(2 * HEADER_SYMBOLS, np.uint8)
-    bits[: STEPS * len(GENERATORS)] = OUTPUTS[registers].ravel()
-    return bits ^ HEADER_SCRAMBLER
+    bits = np.zeros_like(air.header_scrambler)
+    bits[2 * air.header_fill :][: STEPS * len(GENERATORS)] = OUTPUTS[registers].ravel()
+    return bits ^ air.header_scrambler
 
 
-def decode(soft: Ints) -> Header | None:
+def decode(soft: Ints, air: AirFormat = BACKHAUL_AIR) -> Header | None:
     """From a value for each bit, positive for 0. None if the CRC fails."""
-    word = _viterbi(np.where(HEADER_SCRAMBLER, -soft, soft).astype(np.int64))
+    soft, flips = reals(soft, "a header's values").astype(np.int64), air.header_scrambler
+    if soft.shape != flips.shape:
+        raise RapskError(f"a header is {len(flips)} values, not shape {soft.shape}")
+    word = _viterbi(np.where(flips, -soft, soft)[2 * air.header_fill :])
     rest, crc = divmod(word, 1 << CRC_BITS)
     fields = {}
     for name, width in reversed(FIELD_BITS.items()):

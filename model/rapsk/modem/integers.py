@@ -1,4 +1,8 @@
-"""The integer operations that the modem's compiled loops share. Angles are in 2^-16 turns."""
+"""The integer operations that the modem's compiled loops share. Angles are in 2^-16 turns.
+
+`rounded`, `limited` and `wrapped` are the three ways in which a value loses bits, here and in
+`rapsk_hdl.modem.integers`. `narrowed`, `widened` and `limited32` only choose the CPU's word.
+"""
 
 import math
 
@@ -10,6 +14,9 @@ from rapsk.errors import RapskError
 from rapsk.kernels.jit import inlined, kernel
 from rapsk.kernels.vector import LANES, splat, store, weigh_pairs
 from rapsk.modem.waveform import Shorts, sample_rows, shorts
+from rapsk.moves import moved_names
+
+__getattr__ = moved_names(__name__)
 
 ANGLE_BITS = 16
 LOG_FRACTION = 12
@@ -47,11 +54,12 @@ def rounded(value: int, shift: int) -> int:
 
 @inlined
 def limited(value: int, most: int) -> int:
+    """Saturated at ±`most`."""
     return min(max(value, -most), most)
 
 
 @inlined
-def within(value: int, most: int) -> int:
+def limited32(value: int, most: int) -> int:
     """`limited`, in 32 bits."""
     return min(max(narrowed(value), narrowed(-most)), narrowed(most))
 
@@ -135,8 +143,8 @@ def rotate_run(i: Shorts, q: Shorts, phases: Shorts, most: int, room: NDArray[np
         room[place] = packed_phasor(phases[place])
     for place in range(len(i)):
         x, y = narrowed(i[place]), narrowed(q[place])
-        i[place] = within(real_part(x, y, room[place]), most)
-        q[place] = within(real_part(y, -x, room[place]), most)
+        i[place] = limited32(real_part(x, y, room[place]), most)
+        q[place] = limited32(real_part(y, -x, room[place]), most)
 
 
 @inlined
@@ -161,10 +169,10 @@ def _filter_row(values: Shorts, taps: Shorts, shift: int, most: int, result: Sho
             store(sums, odd * LANES, total >> splat(sums, shift))
         tile = result[start : start + _FILTER_TILE]
         for lane in range(len(tile) // 2):
-            tile[2 * lane] = within(sums[0, lane], most)
-            tile[2 * lane + 1] = within(sums[1, lane], most)
+            tile[2 * lane] = limited32(sums[0, lane], most)
+            tile[2 * lane + 1] = limited32(sums[1, lane], most)
         if len(tile) & 1:
-            tile[-1] = within(sums[0, len(tile) // 2], most)
+            tile[-1] = limited32(sums[0, len(tile) // 2], most)
 
 
 class Filter:

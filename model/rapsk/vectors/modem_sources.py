@@ -16,12 +16,12 @@ from rapsk.iq import Capture
 from rapsk.iq.radio.receiving import port_samples
 from rapsk.iq.radio.tuning import Tuning
 from rapsk.modem import Modem
-from rapsk.modem.air import Shorts
 from rapsk.modem.identity import Blueprint
 from rapsk.modem.receive.front_end import FrontEnd
 from rapsk.modem.transmit.air_framer import air_frame
 from rapsk.modem.transmit.shaper import Shaper
-from rapsk.modem.transmit.transmitter import LEAD_IN, LEAD_OUT, Transmitter
+from rapsk.modem.transmit.transmitter import Transmitter
+from rapsk.modem.waveform import Shorts
 from rapsk.profile import SNR_RANGE_DB
 from rapsk.vectors import sources
 from rapsk.vectors.cases import directed_cases
@@ -133,12 +133,12 @@ def from_capture(
 ) -> VectorSet:
     """A capture as it reaches the port, or `frames` frames' time of it, for the receive blocks."""
     tuning = tuning or Tuning.of(capture.metadata)
-    held = -(-round(capture.size / tuning.stretch) // stimulus.CASE_SAMPLES)
+    held = -(-round(capture.size / tuning.stretch) // stimulus.case_samples(modem.air))
     count = min(held, most_frames(frames))
     check_count(capture.path, count)
 
     def pieces() -> Iterator[Shorts]:
-        wanted = count * stimulus.CASE_SAMPLES
+        wanted = count * stimulus.case_samples(modem.air)
         for _, iq in port_samples(capture, tuning, gain):
             yield iq[:wanted].T
             if (wanted := wanted - len(iq)) <= 0:
@@ -184,18 +184,18 @@ def _burst(
 
 
 def _sent(modem: Modem, payloads: Sequence[tuple[int, bytes]]) -> Iterator[SentAirFrame]:
-    sender, form = Transmitter(modem), modem.arithmetic.iq
+    sender, form, air = Transmitter(modem), modem.arithmetic.iq, modem.air
 
     def idles(count: int) -> Iterator[SentAirFrame]:
         for header, _ in (sender.next_idle() for _ in range(count)):
-            yield SentAirFrame(header, None, air_frame(form, header, None))
+            yield SentAirFrame(header, None, air_frame(form, header, None, air))
 
     for index, (mode, payload) in enumerate(payloads):
-        before, after = LEAD_IN * (index == 0), LEAD_OUT * (index == len(payloads) - 1)
+        before, after = air.lead_in * (index == 0), air.lead_out * (index == len(payloads) - 1)
         yield from idles(before)
         header, symbols = sender.next_frame(mode, payload)
         yield SentAirFrame(
-            header, symbols, air_frame(form, header, symbols), payload, before, after
+            header, symbols, air_frame(form, header, symbols, air), payload, before, after
         )
         yield from idles(after)
 
@@ -203,8 +203,8 @@ def _sent(modem: Modem, payloads: Sequence[tuple[int, bytes]]) -> Iterator[SentA
 def _received(
     modem: Modem, pieces: Iterable[Shorts], blocks: Collection[str], advance: Advance
 ) -> Iterator[Case]:
-    front_end = FrontEnd(modem.roll_off)
-    for stages in map(front_end, stimulus.in_cases(pieces)):
+    front_end = FrontEnd.of(modem)
+    for stages in map(front_end, stimulus.in_cases(pieces, modem)):
         for block in map(find_block, blocks_of(modem, blocks)):
             if block.when_received:
                 yield from (

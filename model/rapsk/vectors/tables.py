@@ -8,7 +8,7 @@ from rapsk.base.fixed import Format
 from rapsk.blocks.case import Fields, coefficient_fields
 from rapsk.blocks.ports import BYTE, Field, Port
 from rapsk.frame.framing import scrambler_sequence
-from rapsk.modem import Modem, air, pulse
+from rapsk.modem import Modem, pulse
 from rapsk.modem.integers import COSINE, PHASOR
 from rapsk.modem.receive import equalizer, interpolator
 from rapsk.profile import Profile
@@ -25,12 +25,15 @@ def model_tables(profile: Profile | Modem) -> Iterator[tuple[Port, Fields]]:
 def _modem_tables(modem: Modem) -> Iterator[tuple[Port, Fields]]:
     turns, whitening = Format(False, 2), Format(True, 16, equalizer.WHITENING_FRACTION)
     columns: dict[str, tuple[Format, ArrayLike]] = {
-        "preamble": (turns, air.PREAMBLE_TURNS),
-        "pilots": (turns, air.PILOT_TURNS),
+        "preamble": (turns, modem.air.preamble_turns),
+        "pilots": (turns, modem.air.pilot_turns),
         "pulse": (pulse.TAP, pulse.pulse_taps(modem.roll_off)),
         "cosine": (PHASOR, COSINE),
         "interpolator": (interpolator.TAP, interpolator.branches(modem.roll_off).ravel()),
-        "whitening": (whitening, equalizer.whitening(modem.roll_off).ravel()),
+        "whitening": (
+            whitening,
+            equalizer.whitening(modem.roll_off, modem.receiver_design).ravel(),
+        ),
     }
     for name, (form, values) in columns.items():
         yield _table(name, form, {"value": values})

@@ -13,11 +13,12 @@ from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import HEADER
 from rapsk.blocks.ports import BIT, Field
 from rapsk.modem import Modem
-from rapsk.modem.air import Shorts
+from rapsk.modem.air_format import AirFormat
 from rapsk.modem.header import IDLE
 from rapsk.modem.receive.air_deframer import AirDeframer, AirFrame
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import Slots
+from rapsk.modem.waveform import Shorts
 
 _SLOTS = streams.slot_ports("number", "locked", "age")
 _STATUS = (*(Field(name, BIT) for name in ("found", "whole", "held")), *HEADER.values())
@@ -30,8 +31,8 @@ class _Streaming:
     A frame that is cut short ends in one more beat of zeros, for its TLAST.
     """
 
-    def __init__(self) -> None:
-        self._deframer, self._given = AirDeframer(), 0
+    def __init__(self, air: AirFormat) -> None:
+        self._air, self._deframer, self._given = air, AirDeframer(air), 0
 
     def __call__(self, slots: Slots) -> Answer:
         pieces, ends, rows = [np.zeros((0, 2), np.int16)], [], []
@@ -43,7 +44,7 @@ class _Streaming:
             values = [getattr(header, name, 0) for name in HEADER]
             rows.append((header is not None, frame.whole, frame.held, *values))
             self._given = 0
-        data = np.concatenate([*pieces, self._fresh(AirFrame(self._deframer.begun))])
+        data = np.concatenate([*pieces, self._fresh(AirFrame(self._deframer.begun, self._air))])
         last = np.isin(np.arange(len(data)), ends)
         return Answer({"i": data[:, 0], "q": data[:, 1]}, streams.columns(_STATUS, rows), last)
 
@@ -82,8 +83,10 @@ BLOCK = Block(
     of_modem=True,
     fields=lambda modem: PortFields(i=_SLOTS, o=streams.SAMPLE_IQ, status=_STATUS),
     input_last="absent",
-    model=lambda modem, given: given.state(streams.slots_of(given.data)),
-    state=lambda modem: _Streaming(),
+    model=lambda modem, given: given.state(
+        streams.slots_of(given.data, modem.air, modem.receiver_design)
+    ),
+    state=lambda modem: _Streaming(modem.air),
     when_received=_when_received,
     directed=directed,
     corners=(_corners,),

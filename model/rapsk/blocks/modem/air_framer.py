@@ -17,7 +17,6 @@ from rapsk.errors import RapskError
 from rapsk.modem import Modem
 from rapsk.modem.header import IDLE, Header
 from rapsk.modem.transmit.air_framer import air_frame
-from rapsk.profile import SYMBOLS
 
 _SETTINGS = tuple(HEADER[name] for name in ("mode", "advice", "number", "length"))
 _NO_DATA = iq_fields(np.zeros((1, 2), int))
@@ -32,11 +31,11 @@ def _fields(modem: Modem) -> PortFields:
 def _model(modem: Modem, given: Given) -> Answer:
     """An idle frame takes one beat, and ignores it."""
     form, header = modem.arithmetic.iq, Header(**{k: int(v) for k, v in given.settings.items()})
-    given.whole("i", 1 if header.mode == IDLE else SYMBOLS)
+    given.whole("i", 1 if header.mode == IDLE else modem.air.data_symbols)
     if given.iq().min() == form.min:
         raise RapskError(f"I and Q must lie from {-form.max} to {form.max}")
     data = None if header.mode == IDLE else given.iq().astype(np.int16)
-    return Answer(iq_fields(air_frame(form, header, data).astype(np.int64)))
+    return Answer(iq_fields(air_frame(form, header, data, modem.air).astype(np.int64)))
 
 
 def _when_sent(frame: SentAirFrame) -> Stimuli:
@@ -47,11 +46,11 @@ def _when_sent(frame: SentAirFrame) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     most = modem.arithmetic.iq.max
     yield Case(block, "every field highest", _NO_DATA, {f.name: f.format.max for f in _SETTINGS})
-    data = iq_fields(most * entropy.integers(-1, 1, SYMBOLS, 2))
+    data = iq_fields(most * entropy.integers(-1, 1, modem.air.data_symbols, 2))
     yield Case(block, "every field 0", data, {field.name: 0 for field in _SETTINGS})
     for _ in range(_RANDOM_HEADERS):
         header = {field.name: entropy.values(field.format, 1)[0] for field in _SETTINGS}
-        data = iq_fields(entropy.integers(-most, most, SYMBOLS, 2))
+        data = iq_fields(entropy.integers(-most, most, modem.air.data_symbols, 2))
         yield Case(block, "any header", _NO_DATA if header["mode"] == IDLE else data, header)
 
 

@@ -16,8 +16,9 @@ from rapsk.blocks.modem.streams import (
     unframed,
 )
 from rapsk.blocks.modem.synchronizer import EQUALIZED
-from rapsk.modem import Modem, air
-from rapsk.modem.receive.carrier_smoother import MOST_DISTANCE, WIDEST, CarrierSmoother
+from rapsk.modem import Modem
+from rapsk.modem.air_format import AirFormat
+from rapsk.modem.receive.carrier_smoother import MOST_DISTANCE, CarrierSmoother, steady_age
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import MOST, Slots
 
@@ -26,7 +27,8 @@ _CHOICES = 2000
 
 
 def _model(modem: Modem, given: Given) -> Answer:
-    return unframed(streams.slot_beats(given.state(streams.slots_of(given.data)), COHERENT))
+    slots = streams.slots_of(given.data, modem.air, modem.receiver_design)
+    return unframed(streams.slot_beats(given.state(slots), COHERENT))
 
 
 def _when_received(stages: Stages) -> Stimuli:
@@ -36,23 +38,25 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     """A frame for each window, with the walk that suits it. The phases run through their wrap."""
     yield from upsets(_when_received)(modem, entropy, block)
-    form, count = SLOT_FIELDS["phase"].format, 2 * air.FRAME_SLOTS
-    for smoothing in range(1, WIDEST + 1):
-        slots = random_slots(entropy, count)
+    air, design = modem.air, modem.receiver_design
+    form, count = SLOT_FIELDS["phase"].format, 2 * air.frame_slots
+    for smoothing in range(1, design.widest_smoothing + 1):
+        slots = random_slots(entropy, count, air)
         walk = np.cumsum(entropy.integers(-2000 >> smoothing, 2000 >> smoothing, count) + 20000)
         phases = form.max - 20000 * count // 2 + walk + entropy.integers(-900, 900, count)
         slots.about["phase"] = (phases - form.min) % (1 << form.width) + form.min
         yield Case(block, "a walk", streams.slot_beats(slots, EQUALIZED))
-    yield Case(block, "close choices", streams.slot_beats(_close_choices(entropy), EQUALIZED))
-    for name, slots in (("steady turning", steady_turning(entropy)), *first_choices(entropy)):
+    yield Case(block, "close choices", streams.slot_beats(_close_choices(entropy, air), EQUALIZED))
+    steady = "steady turning", steady_turning(entropy, air, design)
+    for name, slots in (steady, *first_choices(entropy, air, design)):
         yield Case(block, name, streams.slot_beats(slots, EQUALIZED), after_reset=True)
 
 
-def _close_choices(entropy: Entropy) -> Slots:
+def _close_choices(entropy: Entropy, air: AirFormat) -> Slots:
     """Every slot begins a frame, so windows often nearly tie. A few phases lie turns away."""
-    slots, count = Slots.zeros(_CHOICES), _CHOICES
+    slots, count = Slots.zeros(_CHOICES, air), _CHOICES
     slots.iq[:] = entropy.integers(-MOST, MOST, *slots.iq.shape)
-    slots.about["age"] = 2 * air.FRAME_SLOTS - (entropy.integers(0, 7, count) == 0)
+    slots.about["age"] = steady_age(air) - (entropy.integers(0, 7, count) == 0)
     walk = np.cumsum(entropy.integers(-64, 64, count) * (np.arange(count) % 500) // 100)
     far = entropy.integers(-4 * MOST_DISTANCE, 4 * MOST_DISTANCE, count) * (np.arange(count) < 100)
     slots.about["phase"] = walk + entropy.integers(-900, 900, count) + far
@@ -60,7 +64,7 @@ def _close_choices(entropy: Entropy) -> Slots:
 
 
 def _corners(beats: Beats) -> Corners:
-    for smoothing in range(1, WIDEST + 1):
+    for smoothing in range(1, beats.profile.receiver_design.widest_smoothing + 1):
         yield "window", f"smoothing {smoothing}", beats.o["smoothing"] == smoothing
 
 
@@ -71,7 +75,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=EQUALIZED, o=COHERENT),
     input_last="absent",
     model=_model,
-    state=lambda modem: CarrierSmoother(),
+    state=lambda modem: CarrierSmoother(modem.air, modem.receiver_design),
     when_received=_when_received,
     directed=directed,
     corners=(sample_ends, _corners),

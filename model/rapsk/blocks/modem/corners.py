@@ -31,6 +31,6 @@ def lock_and_age(port: Mapping[str, Ints]) -> Corners:
     yield "lock", "lost", change < 0
     yield (
         "lock",
-        "a faster gear while locked",
+        "wider loops while locked",
         (np.diff(port["age"]) < 0) & (port["locked"][1:] == 1),
     )

@@ -11,9 +11,9 @@ from rapsk.blocks.modem.directed.period_loops import offsets_at_ties
 from rapsk.blocks.modem.stimulus import extremes, from_reset
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
-from rapsk.modem.air import PORT
 from rapsk.modem.receive.dc_canceller import DcCanceller
 from rapsk.modem.receive.front_end import Stages
+from rapsk.modem.waveform import PORT
 
 
 def _model(modem: Modem, given: Given) -> Answer:
@@ -27,7 +27,7 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, PORT.max, PORT.min)
     for name, rows in offsets_at_ties(entropy):
-        yield from from_reset(block, name, streams.sample_beats(rows))
+        yield from from_reset(block, name, streams.sample_beats(rows), modem.air)
 
 
 def _corners(beats: Beats) -> Corners:

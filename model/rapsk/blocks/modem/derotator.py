@@ -17,10 +17,10 @@ from rapsk.blocks.modem.streams import (
     unframed,
 )
 from rapsk.modem import Modem
-from rapsk.modem.air import Shorts
-from rapsk.modem.receive.derotator import DEAD_BAND, JUMP, PATIENCE, Derotator
+from rapsk.modem.receive.derotator import DEAD_BAND, Derotator, retuning_limits
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import MOST, Records
+from rapsk.modem.waveform import Shorts
 
 _PASSED = ("mark", "fraction", "stretch", "frequency", "retuned")
 DEROTATED = (*streams.SAMPLE_IQ, streams.TURNED_BY, *(MARK_FIELDS[name] for name in _PASSED))
@@ -53,21 +53,22 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         samples = streams.sample_beats(entropy.integers(-MOST, MOST, 2, count))
         return {**samples, **streams.mark_beats(marks, 0, count, FOUND)}
 
-    for name, count, marks in marks_at_the_tuning_limits():
+    for name, count, marks in marks_at_the_tuning_limits(modem.air):
         yield Case(block, name, marked_noise(count, marks))
-    for count, marks in first_marks(entropy):
+    for count, marks in first_marks(entropy, modem.air):
         yield Case(block, "a first mark", marked_noise(count, marks), after_reset=True)
 
 
 def _corners(beats: Beats) -> Corners:
     yield from marks_seen(beats.o)
+    jump, timeout = retuning_limits(beats.profile.air)
     places = np.flatnonzero(beats.i["mark"])
     found, left = beats.i["frequency"][places], beats.o["frequency"][places]
     errors, waits = found[1:] - (found - left)[:-1], np.diff(places)
-    for name, limit in (("the dead band", DEAD_BAND), ("a jump", JUMP)):
+    for name, limit in (("the dead band", DEAD_BAND), ("a jump", jump)):
         for error in (limit, limit - 1, 1 - limit, -limit):
             yield "threshold", f"{error:+}, at {name}", errors == error
-    for wait in (PATIENCE - 1, PATIENCE):
+    for wait in (timeout - 1, timeout):
         yield "threshold", f"a wait of {wait}", waits == wait
 
 
@@ -78,7 +79,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=MARKED, o=DEROTATED),
     input_last="absent",
     model=_model,
-    state=lambda modem: (Derotator(), streams.MarkReader()),
+    state=lambda modem: (Derotator(modem.air), streams.MarkReader(modem.air)),
     when_received=_when_received,
     directed=directed,
     corners=(sample_ends, _corners),

@@ -8,19 +8,21 @@ from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.carrier_smoother import COHERENT
 from rapsk.blocks.modem.corners import lock_and_age, sample_ends
-from rapsk.blocks.modem.directed.slots import gains_in_every_gear, random_slots
+from rapsk.blocks.modem.directed.slots import gains_at_every_age, random_slots
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import (
     unframed,
 )
-from rapsk.modem import Modem, air
+from rapsk.modem import Modem
 from rapsk.modem.receive.fine_gain import FineGain
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import MOST, ONE
+from rapsk.modem.waveform import on_axes
 
 
 def _model(modem: Modem, given: Given) -> Answer:
-    return unframed(streams.slot_beats(given.state(streams.slots_of(given.data)), COHERENT))
+    slots = streams.slots_of(given.data, modem.air, modem.receiver_design)
+    return unframed(streams.slot_beats(given.state(slots), COHERENT))
 
 
 def _when_received(stages: Stages) -> Stimuli:
@@ -30,10 +32,10 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     for name, amplitude in (("pilots too weak", ONE // 8), ("pilots too strong", MOST)):
-        slots = random_slots(entropy, 128)
-        slots.iq[:, :, 0] = air.on_axes(air.PILOT_TURNS[: len(slots)], amplitude)
+        slots = random_slots(entropy, 128, modem.air)
+        slots.iq[:, :, 0] = on_axes(modem.air.pilot_turns[slots.about["number"]], amplitude)
         yield Case(block, name, streams.slot_beats(slots, COHERENT))
-    for name, slots in gains_in_every_gear(entropy):
+    for name, slots in gains_at_every_age(entropy, modem.air):
         yield Case(block, name, streams.slot_beats(slots, COHERENT), after_reset=True)
 
 
@@ -44,7 +46,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=COHERENT, o=COHERENT),
     input_last="absent",
     model=_model,
-    state=lambda modem: FineGain(),
+    state=lambda modem: FineGain(modem.air),
     when_received=_when_received,
     directed=directed,
     corners=(sample_ends, lambda beats: lock_and_age(beats.i)),

@@ -20,7 +20,7 @@ from rapsk.blocks.modem.streams import (
     unframed,
 )
 from rapsk.modem import Modem
-from rapsk.modem.receive.frame_search import WINDOW, FrameSearch
+from rapsk.modem.receive.frame_search import FrameSearch, search_plan
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.streams import MOST
 
@@ -44,14 +44,15 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     for name, rows in preambles_at_the_windows_edges(modem, entropy):
         yield Case(block, name, streams.sample_beats(rows))
     faint = "faint and clipped preambles", faint_and_clipped_preambles(modem, entropy)
-    for name, run in (faint, *peaks_at_ties(entropy)):
-        yield from from_reset(block, name, streams.sample_beats(run))
+    for name, run in (faint, *peaks_at_ties(entropy, modem.air)):
+        yield from from_reset(block, name, streams.sample_beats(run), modem.air)
 
 
 def _corners(beats: Beats) -> Corners:
     yield from marks_seen(beats.o)
     late = np.rint(MARK_FIELDS["stretch"].format.to_real(beats.o["stretch"]))
-    for edge in (-WINDOW, WINDOW):
+    window = search_plan(beats.profile.air).window
+    for edge in (-window, window):
         yield "threshold", f"a preamble {edge:+} samples off", late == edge
 
 
@@ -62,7 +63,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=streams.SAMPLE_IQ, o=MARKED),
     input_last="absent",
     model=_model,
-    state=lambda modem: FrameSearch(),
+    state=lambda modem: FrameSearch(modem.air),
     when_received=_when_received,
     directed=directed,
     corners=(_corners,),

@@ -11,9 +11,9 @@ from rapsk.blocks.modem.directed.period_loops import levels_at_ties
 from rapsk.blocks.modem.stimulus import extremes, from_reset, level_steps
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
-from rapsk.modem.air import PORT
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.gain_control import GainControl
+from rapsk.modem.waveform import PORT
 
 
 def _model(modem: Modem, given: Given) -> Answer:
@@ -28,7 +28,7 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, PORT.max, PORT.min)
     yield from level_steps(entropy, block, PORT.max // 16, PORT.max)
     for name, rows in levels_at_ties(entropy):
-        yield from from_reset(block, name, streams.sample_beats(rows))
+        yield from from_reset(block, name, streams.sample_beats(rows), modem.air)
 
 
 BLOCK = Block(

@@ -28,7 +28,7 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, MOST, -MOST)
     yield from level_steps(entropy, block, ONE, MOST)
     for name, rows in weights_at_ties(entropy):
-        yield from from_reset(block, name, streams.sample_beats(rows))
+        yield from from_reset(block, name, streams.sample_beats(rows), modem.air)
 
 
 BLOCK = Block(

@@ -12,16 +12,16 @@ from rapsk.blocks.case import Answer, Case, Fields, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli, Top
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.directed.link import link_through_the_modes
-from rapsk.blocks.modem.stimulus import CASE_SAMPLES, upsets
+from rapsk.blocks.modem.stimulus import case_samples, upsets
 from rapsk.blocks.modem.streams import HEADER, MARK_FIELDS, unsigned
 from rapsk.blocks.ports import BIT, BYTE, Field
 from rapsk.errors import RapskError
 from rapsk.modem import Modem
 from rapsk.modem.integers import LOG_FRACTION
+from rapsk.modem.receive.carrier_loop import TURNING_BITS
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.receiver import VERDICTS, Frame, Receiver
 from rapsk.modem.receive.streams import periods_in
-from rapsk.modem.receive.synchronizer import TURNING_BITS
 from rapsk.receive.receiver import CorrectedStatus
 
 # The hardware's own verdict, for a frame that it had no room for.
@@ -111,7 +111,7 @@ BLOCK = Block(
         identity=b"RAMR",
         at_reset=lambda modem: {"lossless": 0},
         air_port="i",
-        frame_beats=lambda modem: CASE_SAMPLES,
+        frame_beats=lambda modem: case_samples(modem.air),
         outputs=streams.ADVICES,
         counters=tuple(unsigned(name, 32) for name in _COUNTED),
         counts=_counts,

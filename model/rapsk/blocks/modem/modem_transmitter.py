@@ -18,7 +18,7 @@ from rapsk.blocks.modem.streams import (
 )
 from rapsk.blocks.ports import BIT, Field
 from rapsk.errors import RapskError
-from rapsk.modem import Modem, air
+from rapsk.modem import Modem
 from rapsk.modem.header import LENGTHS
 from rapsk.modem.transmit.transmitter import Transmitter
 
@@ -47,7 +47,8 @@ def _model(modem: Modem, given: Given) -> Answer:
     frames.append(sender.send(int(_modes_sent(modem, mode)), payload))
     frames += [sender.idle() for _ in range(lead_out)]
     samples = np.concatenate(frames).astype(np.int64)
-    return Answer(iq_fields(samples), last=np.arange(1, len(samples) + 1) % air.FRAME_SAMPLES == 0)
+    last = np.arange(1, len(samples) + 1) % modem.air.frame_samples == 0
+    return Answer(iq_fields(samples), last=last)
 
 
 def _counts(modem: Modem, ports: Mapping[str, Mapping[str, Ints]]) -> Fields:

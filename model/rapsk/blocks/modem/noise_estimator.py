@@ -32,7 +32,7 @@ def _model(modem: Modem, given: Given) -> Answer:
     """A frame that is cut short has 0 for its estimates."""
     deframer, adviser = given.state
     rows = []
-    for frame in deframer(streams.slots_of(given.data)):
+    for frame in deframer(streams.slots_of(given.data, modem.air, modem.receiver_design)):
         found = assess(frame, adviser)
         values = (found.noise, found.kappa, found.quality) if found else (0, 0, 0)
         rows.append((*values, adviser.advice))
@@ -45,7 +45,10 @@ def _when_received(stages: Stages) -> Stimuli:
 
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
-    for name, frame in (*frames_at_the_advice_levels(modem), *frames_at_ties()):
+    for name, frame in (
+        *frames_at_the_advice_levels(modem),
+        *frames_at_ties(modem.air, modem.receiver_design),
+    ):
         yield Case(block, name, streams.slot_beats(frame, COHERENT))
     for run in (*starts(modem), [("broken frames", broken_frames(modem, entropy))]):
         for place, (name, slots) in enumerate(run):
@@ -76,7 +79,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=COHERENT, o=_ESTIMATE),
     input_last="absent",
     model=_model,
-    state=lambda modem: (AirDeframer(), ModeAdviser(modem)),
+    state=lambda modem: (AirDeframer(modem.air), ModeAdviser(modem)),
     when_received=_when_received,
     directed=directed,
     corners=(_corners,),

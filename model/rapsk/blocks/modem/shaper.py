@@ -16,9 +16,9 @@ from rapsk.blocks.modem.streams import (
     unframed,
 )
 from rapsk.modem import Modem
-from rapsk.modem.air import PORT, SAMPLES_PER_SYMBOL
 from rapsk.modem.pulse import TAP, pulse_taps
 from rapsk.modem.transmit.shaper import Shaper
+from rapsk.modem.waveform import PORT, SAMPLES_PER_SYMBOL
 
 
 def _model(modem: Modem, given: Given) -> Answer:

@@ -12,16 +12,19 @@ from rapsk.blocks.case import Case, Fields
 from rapsk.blocks.declaration import Stimuli
 from rapsk.blocks.modem.streams import sample_beats
 from rapsk.modem import Modem
-from rapsk.modem.air import FRAME_SAMPLES, PORT, Shorts
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
+from rapsk.modem.files import load_modem
 from rapsk.modem.integers import COSINE, PHASE_BITS, PHASOR
 from rapsk.modem.receive import interpolator
 from rapsk.modem.receive.front_end import FrontEnd, Stages
-from rapsk.modem.receive.receiver import FLUSH
+from rapsk.modem.receive.receiver import flush_samples
 from rapsk.modem.receive.streams import PERIOD
 from rapsk.modem.transmit.transmitter import Transmitter
+from rapsk.modem.waveform import PORT, Shorts
+from rapsk.moves import moved_names
 
-# The samples of one case: nearly a frame, in whole periods.
-CASE_SAMPLES = FRAME_SAMPLES // PERIOD * PERIOD
+__getattr__ = moved_names(__name__)
+
 _TIME_ONE = 1 << interpolator.TIME_FRACTION
 _PHASE_ONE = 1 << 32
 _ECHO_DELAY = round(0.63 * _TIME_ONE)
@@ -29,6 +32,7 @@ _ECHO_WEIGHT = (-0.2, 0.21)  # a notch of 3 dB
 _PHASE_STEP = 135_800  # of the walk, for −110 dBc/Hz at 100 kHz
 _LEAD = 1000
 _LONG_RUN = 18
+_BLANKED = (26, 42)  # samples after a header's two ends, for the pulse's delay and the drift
 
 
 @dataclass
@@ -80,22 +84,35 @@ class Path:
         return total
 
 
-def in_cases(pieces: Iterable[Shorts]) -> Iterator[Shorts]:
-    """Samples (2, n) cut anew, with the silence after them that flushes a receiver."""
+def case_samples(air: AirFormat) -> int:
+    """The samples of one case: nearly a frame, in whole periods."""
+    return air.frame_samples // PERIOD * PERIOD
+
+
+def in_cases(pieces: Iterable[Shorts], modem: Modem | None = None) -> Iterator[Shorts]:
+    """Samples (2, n) cut anew, with the silence after them that flushes a receiver.
+
+    The modem is `backhaul` unless given.
+    """
+    modem = modem or load_modem("backhaul")
+    length, flush = case_samples(modem.air), flush_samples(modem)
     waiting = np.zeros((2, 0), np.int16)
     for piece in pieces:
         waiting = np.concatenate([waiting, piece], axis=1)
-        while waiting.shape[1] >= CASE_SAMPLES:
-            yield waiting[:, :CASE_SAMPLES].copy()
-            waiting = waiting[:, CASE_SAMPLES:]
-    yield np.pad(waiting, ((0, 0), (0, FLUSH + -(waiting.shape[1] + FLUSH) % PERIOD))).copy("C")
+        while waiting.shape[1] >= length:
+            yield waiting[:, :length].copy()
+            waiting = waiting[:, length:]
+    yield np.pad(waiting, ((0, 0), (0, flush + -(waiting.shape[1] + flush) % PERIOD))).copy("C")
 
 
-def from_reset(block: str, name: str, beats: Fields) -> Iterator[Case]:
+def from_reset(
+    block: str, name: str, beats: Fields, air: AirFormat = BACKHAUL_AIR
+) -> Iterator[Case]:
     """One run of a block at the sample rate, in cases of about a frame."""
     fields = {field: np.asarray(values) for field, values in beats.items()}
-    for start in range(0, len(fields["i"]), CASE_SAMPLES):
-        data = {field: values[start : start + CASE_SAMPLES] for field, values in fields.items()}
+    length = case_samples(air)
+    for start in range(0, len(fields["i"]), length):
+        data = {field: values[start : start + length] for field, values in fields.items()}
         yield Case(block, name, data, after_reset=not start)
 
 
@@ -119,7 +136,7 @@ def extremes(entropy: Entropy, block: str, most: int, least: int) -> Iterator[Ca
 def level_steps(entropy: Entropy, block: str, unit: int, most: int) -> Iterator[Case]:
     """For a block that adapts by periods: noise of about `unit` RMS, in runs of unequal levels.
 
-    A silent or a loud period ends each run, and so meets each early state of a gear's counter. A
+    A silent or a loud period ends each run, and so meets each early state of a loop's schedule. A
     long run then shows what that state became.
     """
     for short in range(1, _LONG_RUN):
@@ -161,12 +178,14 @@ def _troubled_link(modem: Modem) -> list[tuple[str, Stages]]:
         return path(sender.send(mode % len(modem.modes), entropy.bytes(size).tobytes()))
 
     def link() -> Iterator[Shorts]:
-        middle, half = len(modem.modes) // 2, FRAME_SAMPLES // 2
-        yield from (frame("mirrored, with a fast clock") for _ in range(3))
+        middle, half = len(modem.modes) // 2, modem.air.frame_samples // 2
+        yield from (frame("mirrored, with a fast clock") for _ in range(modem.air.lead_in - 1))
         yield np.delete(frame("a sample lost", middle), half, axis=1)
         yield np.insert(frame("a sample repeated", 0), half, 0, axis=1)
         samples = frame("a header lost", 0)
-        samples[:, 190:370] = 0
+        header = modem.air.header_slots
+        start, stop = (modem.air.slot_samples * slot for slot in (header.start, header.stop))
+        samples[:, start + _BLANKED[0] : stop + _BLANKED[1]] = 0
         yield samples
         path.carrier_offset, path.clock_ppm, path.mirrored = 0.02, 400, False
         yield frame("a new frequency and a slow clock", 0)[:, :half]
@@ -174,5 +193,5 @@ def _troubled_link(modem: Modem) -> list[tuple[str, Stages]]:
         path.level, path.snr_db = 1.5, modem.modes[0].threshold_db + 2
         yield from (frame("clipped and noisy", mode) for mode in (-1, 0))
 
-    front_end, cases = FrontEnd(modem.roll_off), list(in_cases(link()))
+    front_end, cases = FrontEnd.of(modem), list(in_cases(link(), modem))
     return [(names[min(n, len(names) - 1)], front_end(rows)) for n, rows in enumerate(cases)]

@@ -10,12 +10,11 @@ from rapsk.base.fixed import Format
 from rapsk.blocks.case import Answer, Fields
 from rapsk.blocks.ports import BIT, Field
 from rapsk.errors import RapskError
-from rapsk.modem import air
-from rapsk.modem.air import FRAME_SAMPLES, SLOT_SYMBOLS, Shorts
+from rapsk.modem.air_format import BACKHAUL_AIR, MOST_SLOTS, AirFormat
+from rapsk.modem.design import BACKHAUL_DESIGN, OLDEST, WIDEST_SMOOTHING, ReceiverDesign
 from rapsk.modem.header import FIELD_BITS, Header
 from rapsk.modem.integers import ANGLE_BITS, PHASE_BITS
-from rapsk.modem.receive.carrier_smoother import WIDEST
-from rapsk.modem.receive.frame_search import WINDOW
+from rapsk.modem.receive.frame_search import search_plan
 from rapsk.modem.receive.streams import (
     MARK,
     MOST,
@@ -25,7 +24,7 @@ from rapsk.modem.receive.streams import (
     Records,
     Slots,
 )
-from rapsk.modem.receive.synchronizer import OLDEST
+from rapsk.modem.waveform import PORT, Shorts
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def iq(form: Format) -> tuple[Field, ...]:
 
 # From a receiver to the transmitter beside it.
 ADVICES = tuple(unsigned(name, FIELD_BITS["advice"]) for name in ("advice", "far_advice"))
-PORT_IQ, SAMPLE_IQ = iq(air.PORT), iq(SAMPLE)
+PORT_IQ, SAMPLE_IQ = iq(PORT), iq(SAMPLE)
 HEADER = {name: unsigned(name, width) for name, width in FIELD_BITS.items()}
 TURNED_BY = Field("phase", Format(False, PHASE_BITS, PHASE_BITS))
 # All are 0 on a sample without a mark.
@@ -69,11 +68,11 @@ MARK_FIELDS = {
 SLOT_FIELDS = {
     field.name: field
     for field in (
-        unsigned("number", air.FRAME_SLOTS.bit_length()),
+        unsigned("number", MOST_SLOTS.bit_length()),
         Field("locked", BIT),
         unsigned("age", OLDEST.bit_length()),
         Field("phase", Format(True, UNWRAPPED_BITS, ANGLE_BITS)),
-        unsigned("smoothing", WIDEST.bit_length()),
+        unsigned("smoothing", WIDEST_SMOOTHING.bit_length()),
     )
 }
 
@@ -115,8 +114,9 @@ def mark_beats(marks: Records, first: int, count: int, names: tuple[str, ...]) -
 class MarkReader:
     """The inverse of `mark_beats`, for a stream from reset on."""
 
-    def __init__(self) -> None:
-        self.samples, self._last = 0, -FRAME_SAMPLES
+    def __init__(self, air: AirFormat = BACKHAUL_AIR) -> None:
+        self.samples, self._last = 0, -air.frame_samples
+        self._nearest = air.frame_samples - search_plan(air).window
 
     def __call__(self, data: Mapping[str, Ints]) -> Records:
         places = np.flatnonzero(data["mark"])
@@ -124,8 +124,8 @@ class MarkReader:
         marks["sample"] = self.samples + places
         for name in data.keys() & MARK_FIELDS.keys() - {"mark"}:
             marks[name] = data[name][places]
-        if (np.diff([self._last, *marks["sample"]]) < FRAME_SAMPLES - WINDOW).any():
-            raise RapskError(f"marks are at least {FRAME_SAMPLES - WINDOW} samples apart")
+        if (np.diff([self._last, *marks["sample"]]) < self._nearest).any():
+            raise RapskError(f"marks are at least {self._nearest} samples apart")
         self.samples, self._last = (
             self.samples + len(data["mark"]),
             [self._last, *marks["sample"]][-1],
@@ -138,7 +138,8 @@ def slot_ports(*names: str) -> tuple[Field, ...]:
 
 
 def slot_beats(slots: Slots, fields: tuple[Field, ...]) -> Fields:
-    about = {field.name: slots.about[field.name].repeat(SLOT_SYMBOLS) for field in fields[2:]}
+    length = slots.iq.shape[2]
+    about = {field.name: slots.about[field.name].repeat(length) for field in fields[2:]}
     return {"i": slots.iq[:, 0].ravel(), "q": slots.iq[:, 1].ravel(), **about}
 
 
@@ -147,17 +148,22 @@ def slot_stimuli(slots: Slots, fields: tuple[Field, ...]) -> Iterator[tuple[Fiel
         yield slot_beats(slots, fields), {}
 
 
-def slots_of(data: Mapping[str, Ints]) -> Slots:
+def slots_of(
+    data: Mapping[str, Ints],
+    air: AirFormat = BACKHAUL_AIR,
+    design: ReceiverDesign = BACKHAUL_DESIGN,
+) -> Slots:
     """The inverse of `slot_beats`."""
-    count, spare = divmod(len(data["i"]), SLOT_SYMBOLS)
+    length, widest = air.slot_symbols, design.widest_smoothing
+    count, spare = divmod(len(data["i"]), length)
     if spare:
-        raise RapskError(f"symbols come in whole slots of {SLOT_SYMBOLS}, not {len(data['i'])}")
-    slots = Slots.zeros(count)
-    slots.iq[:] = samples_of(data).reshape(2, count, SLOT_SYMBOLS).swapaxes(0, 1)
+        raise RapskError(f"symbols come in whole slots of {length}, not {len(data['i'])}")
+    slots = Slots.zeros(count, air)
+    slots.iq[:] = samples_of(data).reshape(2, count, length).swapaxes(0, 1)
     for name in data.keys() & SLOT_FIELDS.keys():
-        slots.about[name] = data[name][::SLOT_SYMBOLS]
-        if (slots.about[name].repeat(SLOT_SYMBOLS) != data[name]).any():
+        slots.about[name] = data[name][::length]
+        if (slots.about[name].repeat(length) != data[name]).any():
             raise RapskError(f"field {name} must hold for a whole slot")
-    if slots.about["number"].max() >= air.FRAME_SLOTS or slots.about["smoothing"].max() > WIDEST:
-        raise RapskError(f"number must be under {air.FRAME_SLOTS}, and smoothing at most {WIDEST}")
+    if slots.about["number"].max() >= air.frame_slots or slots.about["smoothing"].max() > widest:
+        raise RapskError(f"number must be under {air.frame_slots}, and smoothing at most {widest}")
     return slots

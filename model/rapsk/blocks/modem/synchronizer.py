@@ -15,8 +15,9 @@ from rapsk.blocks.modem.directed.marks import starts_in_noise, wild_start
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import unframed
 from rapsk.modem import Modem
+from rapsk.modem.design import OLDEST
 from rapsk.modem.receive.front_end import Stages
-from rapsk.modem.receive.synchronizer import OLDEST, Synchronizer
+from rapsk.modem.receive.synchronizer import Synchronizer
 
 EQUALIZED = streams.slot_ports("number", "locked", "age", "phase")
 
@@ -36,7 +37,7 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from upsets(_when_received)(modem, entropy, block)
     for sign in (1, -1):
         yield Case(block, "a wild start", derotated_beats(*wild_start(modem, entropy, sign), 0))
-    for start in starts_in_noise(entropy):
+    for start in starts_in_noise(entropy, modem.air):
         yield Case(block, "a start in noise", derotated_beats(*start, 0), after_reset=True)
     for stages in steady_link(modem, entropy):
         for data, _ in _when_received(stages):
@@ -56,7 +57,10 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=DEROTATED, o=EQUALIZED),
     input_last="absent",
     model=_model,
-    state=lambda modem: (Synchronizer(modem.roll_off), streams.MarkReader()),
+    state=lambda modem: (
+        Synchronizer(modem.roll_off, modem.air, modem.receiver_design),
+        streams.MarkReader(modem.air),
+    ),
     when_received=_when_received,
     directed=directed,
     corners=(_corners,),

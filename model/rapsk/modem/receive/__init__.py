@@ -1,1 +1,1 @@
-"""The modem's receiver, a module for each block. docs/modem-receiver.md has the whole."""
+"""The modem's receiver, a module for each block. docs/modem-loops.md has their equations."""

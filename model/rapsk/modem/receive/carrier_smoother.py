@@ -1,14 +1,20 @@
 """Takes the carrier's phase off each symbol, from the pilots on both sides of it.
 
-The pilots' phases pass through triangular windows, which follow any steady frequency without lag.
-Each frame uses the window that would have served the frames before it best.
+The pilots' unwrapped phases θ pass through triangular windows, which follow any steady frequency
+without lag. For the window of smoothing s, with R = 2^s:
+
+    phase[n]  = Σ (R − |d|) · θ[n + d] / R²    over |d| < R, and straight from pilot to pilot
+    score[s]  = PENALTIES[s] · Σ (phase[n] − θ[n])²
+
+Each frame uses the window with the least score over the frames before it.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rapsk.kernels.jit import inlined, kernel
-from rapsk.modem.air import FRAME_SLOTS, SLOT_SYMBOLS, Shorts
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.integers import (
     ANGLE_BITS,
     PHASE_BITS,
@@ -18,11 +24,20 @@ from rapsk.modem.integers import (
     rounded,
     wrapped,
 )
-from rapsk.modem.receive.streams import MOST, UNWRAPPED_BITS, Records, Slots, State, new_state
+from rapsk.modem.receive.streams import (
+    MOST,
+    UNWRAPPED_BITS,
+    Records,
+    Slots,
+    State,
+    checked_slots,
+    new_state,
+)
+from rapsk.modem.waveform import Shorts
+from rapsk.moves import moved_names
 
-# A window of smoothing s gives the pilot d slots away the weight 2^s − |d|, for s from 1 to this.
-WIDEST = 6
-DELAY = 1 << WIDEST  # in slots
+__getattr__ = moved_names(__name__)
+
 # A narrow window keeps near the pilots for their noise's sake too, so their squared distances from
 # it weigh more. With these weights two neighbouring windows tie where, for a random walk in white
 # noise, their errors on the data do.
@@ -31,43 +46,64 @@ PENALTIES = np.array([0, 3516, 1722, 1289, 1128, 1057, 1024])
 PREFERENCE_BITS = 7
 MOST_DISTANCE = 1 << (ANGLE_BITS - 1)
 STEP_FRACTION = 20
-PER_SYMBOL = round(2**STEP_FRACTION / SLOT_SYMBOLS)
+
+
+def per_symbol(air: AirFormat) -> int:
+    """From a slot's change of phase to a symbol's, with `STEP_FRACTION` bits after the point."""
+    return round((1 << STEP_FRACTION) / air.slot_symbols)
+
+
+def steady_age(air: AirFormat) -> int:
+    """Under this age the channel has just changed, and earlier frames' scores are forgotten."""
+    return 2 * air.frame_slots
 
 
 class CarrierSmoother:
-    """`Slots` to the same, `DELAY` slots later, with their `smoothing`."""
+    """`Slots` to the same, the design's `smoother_delay` later, with their `smoothing`."""
 
-    def __init__(self) -> None:
-        self.state = new_state("phase", "smoothing", squares=(WIDEST + 1,))
-        self.state["smoothing"] = WIDEST
-        self._waiting = Slots.zeros(0)
-        self._earlier = np.zeros(DELAY, np.int64)
+    def __init__(
+        self, air: AirFormat = BACKHAUL_AIR, design: ReceiverDesign = BACKHAUL_DESIGN
+    ) -> None:
+        self._air, self._delay = air, design.smoother_delay
+        self.state = new_state("phase", "smoothing", squares=(design.widest_smoothing + 1,))
+        self.state["smoothing"] = design.widest_smoothing
+        self._waiting = Slots.zeros(0, air)
+        self._earlier = np.zeros(self._delay, np.int64)
 
     def __call__(self, slots: Slots) -> Slots:
-        slots = self._waiting + slots
-        count = max(len(slots) - DELAY, 0)
+        slots = self._waiting + checked_slots(slots, self._air)
+        count = max(len(slots) - self._delay, 0)
         phases = np.concatenate([self._earlier, slots.about["phase"]])
-        self._waiting, self._earlier = slots[count:], phases[count : count + DELAY]
-        _smooth(self.state, phases.astype(np.int32), slots.iq[:count], slots.about[:count])
-        return slots[:count]
+        self._waiting, self._earlier = slots[count:], phases[count : count + self._delay]
+        given, constants = slots[:count], (per_symbol(self._air), steady_age(self._air))
+        _smooth(self.state, *constants, phases.astype(np.int32), given.iq, given.about)
+        return given
 
 
 @kernel
-def _smooth(state: State, phases: NDArray[np.int32], iq: Shorts, about: Records) -> None:
-    turns, room = np.empty(SLOT_SYMBOLS, np.int16), np.empty(SLOT_SYMBOLS, np.int32)
+def _smooth(
+    state: State,
+    symbol_share: int,
+    steady_from: int,
+    phases: NDArray[np.int32],
+    iq: Shorts,
+    about: Records,
+) -> None:
+    widest = len(state.squares) - 1
+    turns, room = np.empty(iq.shape[2], np.int16), np.empty(iq.shape[2], np.int32)
     for index in range(len(about)):
         if about[index].number == 0:
-            _choose(state, about[index].age)
+            _choose(state, about[index].age >= steady_from)
         about[index].smoothing = state.smoothing
-        start, following = state.phase, DELAY + index + 1
-        for smoothing in range(1, WIDEST + 1):
+        start, following = state.phase, (1 << widest) + index + 1
+        for smoothing in range(1, widest + 1):
             distance = _mean_distance(phases, following, smoothing)
             state.squares[smoothing] += limited(distance, MOST_DISTANCE) ** 2
             if smoothing == state.smoothing:
                 state.phase = wrapped(phases[following] + distance, UNWRAPPED_BITS)
 
-        step = wrapped(state.phase - start, ANGLE_BITS) * PER_SYMBOL
-        for symbol in range(SLOT_SYMBOLS):
+        step = wrapped(state.phase - start, ANGLE_BITS) * symbol_share
+        for symbol in range(len(turns)):
             angle = (start << STEP_FRACTION) + symbol * step
             turns[symbol] = -rounded(angle, STEP_FRACTION + ANGLE_BITS - PHASE_BITS)
         rotate_run(iq[index, 0], iq[index, 1], turns, MOST, room)
@@ -86,12 +122,12 @@ def _mean_distance(phases: NDArray[np.int32], centre: int, smoothing: int) -> in
 
 
 @inlined
-def _choose(state: State, age: int) -> None:
-    least = 0
-    for smoothing in range(WIDEST, 0, -1):
+def _choose(state: State, steady: bool) -> None:
+    least, widest = 0, len(state.squares) - 1
+    for smoothing in range(widest, 0, -1):
         score = state.squares[smoothing] * PENALTIES[smoothing]
-        if smoothing == WIDEST or score < least - (least >> PREFERENCE_BITS):
+        if smoothing == widest or score < least - (least >> PREFERENCE_BITS):
             least, state.smoothing = score, smoothing
     # Earlier frames count half each, unless the channel has just changed.
-    for smoothing in range(WIDEST + 1):
-        state.squares[smoothing] = state.squares[smoothing] >> 1 if age >= 2 * FRAME_SLOTS else 0
+    for smoothing in range(widest + 1):
+        state.squares[smoothing] = state.squares[smoothing] >> 1 if steady else 0

@@ -1,15 +1,23 @@
-"""Takes the converter's offset off I and Q: their mean since reset, and later a leaky one."""
+"""Takes the converter's offset off I and Q: their mean since reset, and later a leaky one.
+
+After period n since reset, with m the mean of its samples:
+
+    offset ← offset + 2^-k · (m − offset)    k = floor(log2 n), at most TRACKING_SHIFT
+"""
 
 import numpy as np
 
 from rapsk.base.arrays import Ints
 from rapsk.kernels.jit import kernel
-from rapsk.modem.air import PORT, Shorts
 from rapsk.modem.integers import limited, narrowed, rounded, top_bit
 from rapsk.modem.receive.streams import PERIOD, PERIOD_BITS, State, new_state, periods_in
+from rapsk.modem.waveform import PORT, Shorts, sample_rows
+from rapsk.moves import moved_names
+
+__getattr__ = moved_names(__name__)
 
 # The mean also follows the signal's own, which at this memory lies 60 dB down.
-SLOWEST_GEAR = 12
+TRACKING_SHIFT = 12
 MEAN_FRACTION = 16
 _MOST = PORT.max
 
@@ -22,6 +30,7 @@ class DcCanceller:
         self.offsets = np.zeros((0, 2), np.int64)
 
     def __call__(self, iq: Shorts) -> Shorts:
+        iq = sample_rows(iq)
         result, self.offsets = np.empty_like(iq), np.empty((periods_in(iq), 2), np.int64)
         _cancel(self.state, iq, result, self.offsets)
         return result
@@ -30,7 +39,7 @@ class DcCanceller:
 @kernel
 def _cancel(state: State, iq: Shorts, result: Shorts, offsets: Ints) -> None:
     for period in range(len(offsets)):
-        state.periods = min(state.periods + 1, 1 << SLOWEST_GEAR)
+        state.periods = min(state.periods + 1, 1 << TRACKING_SHIFT)
         for part in range(2):
             values, row = iq[part, period * PERIOD :], result[part, period * PERIOD :]
             offset, total = narrowed(state.applied[part]), 0

@@ -1,20 +1,50 @@
-"""Undoes a mirrored spectrum and most of the carrier's offset, as the frame search finds them."""
+"""Undoes a mirrored spectrum and most of the carrier's offset, as the frame search finds them.
+
+It is a numerically controlled oscillator and a mixer. At each mark, with error = found − frequency:
+
+    frequency ← found                          after a timeout, a change of image, or a large error
+    frequency ← frequency + CREEP·sign(error)  otherwise, if the error is beyond the dead band
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from rapsk.errors import RapskError
 from rapsk.kernels.jit import inlined, kernel
-from rapsk.modem.air import FRAME_SAMPLES, Shorts
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk.modem.integers import PHASE_BITS, narrowed, rotate_run
-from rapsk.modem.receive.streams import FREQUENCY_BITS, MOST, Records, State, new_state
+from rapsk.modem.receive.carrier_loop import MOST_TURNING
+from rapsk.modem.receive.streams import (
+    FREQUENCY_BITS,
+    MOST,
+    Records,
+    State,
+    checked_marks,
+    new_state,
+)
+from rapsk.modem.waveform import Shorts, sample_rows
+from rapsk.moves import moved_names
+
+__getattr__ = moved_names(__name__)
 
 # A jump loses a frame or two, so the frequency only creeps unless it is far off: by 0.78 % of the
 # symbol rate, which the estimate's noise never is. Creeping follows 140 kHz/s at 50 Msymbol/s.
-JUMP = 1 << 16
+_JUMP = 1 << 16
 DEAD_BAND = 1 << 13
 CREEP = 8
-# After this long without a mark there is no link to protect.
-PATIENCE = 4 * FRAME_SAMPLES
+_TIMEOUT_FRAMES = 4
 _TILE = 1024
+
+
+class RetuningLimits(NamedTuple):
+    jump: int  # an error from this on, which the carrier loop could not follow
+    timeout: int  # after so many samples without a mark there is no link to protect
+
+
+def retuning_limits(air: AirFormat) -> RetuningLimits:
+    jump = min(_JUMP, MOST_TURNING // air.slot_samples)
+    return RetuningLimits(jump, _TIMEOUT_FRAMES * air.frame_samples)
 
 
 class Derotator:
@@ -23,29 +53,38 @@ class Derotator:
     `tunings` has the frequency from each of those marks on.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, air: AirFormat = BACKHAUL_AIR) -> None:
+        self._limits = retuning_limits(air)
         self._state = new_state("samples", "phase", "frequency", "mirrored", "last_mark")
-        self._state["last_mark"] = -PATIENCE
+        self._state["last_mark"] = -self._limits.timeout
         self.tunings = np.zeros(0, np.int64)
 
     def __call__(self, iq: Shorts, marks: Records) -> tuple[Shorts, Shorts, Records]:
-        result, phases, marks = np.empty_like(iq), np.empty(iq.shape[1], np.int16), marks.copy()
+        iq, marks, first = sample_rows(iq), checked_marks(marks), int(self._state["samples"])
+        if not all(0 <= sample - first < iq.shape[1] for sample in marks["sample"].tolist()):
+            raise RapskError(
+                f"marks must lie among these samples, which since reset are numbers {first} "
+                f"to {first + iq.shape[1] - 1}"
+            )
+        result, phases = np.empty_like(iq), np.empty(iq.shape[1], np.int16)
         found = marks["frequency"].copy()
-        _derotate(self._state, iq, marks, result, phases)
+        _derotate(self._state, self._limits, iq, marks, result, phases)
         self.tunings = found - marks["frequency"]
         return result, phases, marks
 
 
 @kernel
-def _derotate(state: State, iq: Shorts, marks: Records, result: Shorts, phases: Shorts) -> None:
+def _derotate(
+    state: State, limits: RetuningLimits, iq: Shorts, marks: Records, result: Shorts, phases: Shorts
+) -> None:
     start = 0
     for mark in marks:
         stop = mark.sample - state.samples + 1
         _turn(state, iq, start, stop, result, phases)
         start = stop
         error = mark.frequency - state.frequency
-        lost = mark.sample - state.last_mark >= PATIENCE
-        mark.retuned = lost or abs(error) >= JUMP or mark.mirrored != state.mirrored
+        lost = mark.sample - state.last_mark >= limits.timeout
+        mark.retuned = lost or abs(error) >= limits.jump or mark.mirrored != state.mirrored
         if mark.retuned:
             state.frequency, state.mirrored = mark.frequency, mark.mirrored
         elif abs(error) >= DEAD_BAND:

@@ -1,8 +1,11 @@
 """The receiver's blocks in their order, from converter samples to slots of clean symbols."""
 
 from dataclasses import dataclass
+from typing import Self
 
-from rapsk.modem.air import Shorts
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
+from rapsk.modem.definition import Modem
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.receive.carrier_smoother import CarrierSmoother
 from rapsk.modem.receive.dc_canceller import DcCanceller
 from rapsk.modem.receive.derotator import Derotator
@@ -13,6 +16,7 @@ from rapsk.modem.receive.iq_corrector import IqCorrector
 from rapsk.modem.receive.matched_filter import MatchedFilter
 from rapsk.modem.receive.streams import Records, Slots
 from rapsk.modem.receive.synchronizer import Synchronizer
+from rapsk.modem.waveform import Shorts, sample_rows
 
 
 @dataclass(frozen=True)
@@ -37,15 +41,25 @@ class Stages:
 class FrontEnd:
     """No block waits on a later one. Each takes whole periods, in pieces of any number of them."""
 
-    def __init__(self, roll_off: float) -> None:
+    def __init__(
+        self,
+        roll_off: float,
+        air: AirFormat = BACKHAUL_AIR,
+        design: ReceiverDesign = BACKHAUL_DESIGN,
+    ) -> None:
+        self.air, self.design = air, design
         self.dc_canceller, self.gain_control = DcCanceller(), GainControl()
-        self.iq_corrector, self.frame_search = IqCorrector(), FrameSearch()
-        self.derotator, self.matched_filter = Derotator(), MatchedFilter(roll_off)
-        self.synchronizer, self.carrier_smoother = Synchronizer(roll_off), CarrierSmoother()
-        self.fine_gain = FineGain()
+        self.iq_corrector, self.frame_search = IqCorrector(), FrameSearch(air)
+        self.derotator, self.matched_filter = Derotator(air), MatchedFilter(roll_off)
+        self.synchronizer = Synchronizer(roll_off, air, design)
+        self.carrier_smoother, self.fine_gain = CarrierSmoother(air, design), FineGain(air)
+
+    @classmethod
+    def of(cls, modem: Modem) -> Self:
+        return cls(modem.roll_off, modem.air, modem.receiver_design)
 
     def __call__(self, received: Shorts) -> Stages:
-        first = self.frame_search.samples
+        first, received = self.frame_search.samples, sample_rows(received)
         centred = self.dc_canceller(received)
         levelled = self.gain_control(centred)
         balanced = self.iq_corrector(levelled)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from rapsk.base.fixed import Format
 from rapsk.kernels.jit import inlined
 from rapsk.kernels.vector import dot_product
-from rapsk.modem.air import Shorts
-from rapsk.modem.integers import narrowed, within
+from rapsk.modem.integers import limited32, narrowed
 from rapsk.modem.receive.streams import MOST
+from rapsk.modem.waveform import Shorts
 
 TAPS = 8
 CENTRE = TAPS // 2 - 1  # the tap that a time's whole part points at
@@ -36,13 +36,13 @@ def interpolate(
 ) -> None:
     """One part of the signal `CENTRE` samples after `time`, and then every `step`.
 
-    Times have `TIME_FRACTION` bits after the point. `room` is as long as `result`, to work in.
+    Times have `TIME_FRACTION` bits after the point. `room` is to work in.
     """
     for place in range(len(result)):
         branch = time >> (TIME_FRACTION - BRANCH_BITS) & ((1 << BRANCH_BITS) - 1)
         room[place] = _weigh(table, branch * TAPS, samples, time >> TIME_FRACTION)
         time += step
     for place in range(len(result)):
-        result[place] = within(
+        result[place] = limited32(
             narrowed(room[place] + (1 << _TAP_FRACTION - 1)) >> _TAP_FRACTION, MOST
         )

@@ -1,10 +1,16 @@
-"""Makes Q as strong as I and uncorrelated with it, blindly: Q + balance·Q + skew·I."""
+"""Corrects IQ imbalance blindly: makes Q as strong as I, and uncorrelated with it.
+
+With means over period n of the corrected samples:
+
+    Q'       = Q + balance·Q + skew·I
+    balance ← balance − 2^-k · mean(Q'² − I²)
+    skew    ← skew − 2^-k · mean(2·I·Q')       k = floor(log2 n), from 2 to 12
+"""
 
 import numpy as np
 
 from rapsk.base.arrays import Ints
 from rapsk.kernels.jit import kernel
-from rapsk.modem.air import Shorts
 from rapsk.modem.integers import limited, narrowed, rounded, top_bit
 from rapsk.modem.receive.streams import (
     FRACTION,
@@ -16,15 +22,19 @@ from rapsk.modem.receive.streams import (
     new_state,
     periods_in,
 )
+from rapsk.modem.waveform import Shorts, sample_rows
+from rapsk.moves import moved_names
+
+__getattr__ = moved_names(__name__)
 
 WEIGHT_FRACTION = 14
-FASTEST_GEAR, SLOWEST_GEAR = 2, 12
+ACQUISITION_SHIFT, TRACKING_SHIFT = 2, 12
 SUM_FRACTION = 2 * FRACTION + PERIOD_BITS
 MOST_WEIGHT = (1 << (SUM_FRACTION - 1)) - 1
 # The sum of |I| + |Q| over a period while the gain is right. Outside it a signal begins or ends,
-# and what was learnt so far counts as `DOUBTED` periods at most.
+# and what was learnt so far counts as `REACQUISITION_PERIODS` at most.
 LEVELS = (ONE * PERIOD * 3 // 4, ONE * PERIOD * 7 // 4)
-DOUBTED = 16
+REACQUISITION_PERIODS = 16
 
 
 class IqCorrector:
@@ -35,6 +45,7 @@ class IqCorrector:
         self.weights = np.zeros((0, 2), np.int64)
 
     def __call__(self, iq: Shorts) -> Shorts:
+        iq = sample_rows(iq)
         result, self.weights = iq.copy(), np.empty((periods_in(iq), 2), np.int64)
         _correct(self.state, result, self.weights)
         return result
@@ -58,9 +69,9 @@ def _correct(state: State, iq: Shorts, weights: Ints) -> None:
             state.applied[index] = state.weights[index] >> (SUM_FRACTION - WEIGHT_FRACTION)
 
         if not LEVELS[0] <= level < LEVELS[1]:
-            state.periods = min(state.periods, DOUBTED)
+            state.periods = min(state.periods, REACQUISITION_PERIODS)
             continue
-        state.periods = min(state.periods + 1, 1 << SLOWEST_GEAR)
-        gear = max(top_bit(state.periods), FASTEST_GEAR)
+        state.periods = min(state.periods + 1, 1 << TRACKING_SHIFT)
+        shift = max(top_bit(state.periods), ACQUISITION_SHIFT)
         for index, error in enumerate((excess, correlation)):
-            state.weights[index] = limited(state.weights[index] - (error >> gear), MOST_WEIGHT)
+            state.weights[index] = limited(state.weights[index] - (error >> shift), MOST_WEIGHT)

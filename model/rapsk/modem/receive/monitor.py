@@ -5,20 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rapsk.modem import air
 from rapsk.modem.integers import LOG_FRACTION
 from rapsk.modem.receive import fine_gain, iq_corrector
+from rapsk.modem.receive.carrier_loop import TURNING_BITS
 from rapsk.modem.receive.front_end import FrontEnd, Stages
 from rapsk.modem.receive.gain_control import NOMINAL_LEVEL
 from rapsk.modem.receive.interpolator import TIME_FRACTION
 from rapsk.modem.receive.noise_estimator import Estimate, snr_db
 from rapsk.modem.receive.streams import FREQUENCY_BITS, PERIOD, Slots
-from rapsk.modem.receive.synchronizer import TURNING_BITS
+from rapsk.modem.waveform import PORT, SAMPLES_PER_SYMBOL
 from rapsk.receive.gain import STEPS_PER_OCTAVE
-
-# A frame is reported within this many periods of its end.
-_KEPT_PERIODS = air.FRAME_SAMPLES // PERIOD
-_KEPT_MARKS = 4
 
 
 @dataclass(frozen=True)
@@ -45,10 +41,14 @@ class Monitor:
         self._blocks, self._first = front_end, 0
         self._periods = np.zeros((0, 5), np.int64)
         self._tunings = [(0, 0, 0)]
+        # A frame is reported the smoother's delay after its end, which is within so many frames.
+        frames = 2 + front_end.design.smoother_delay // front_end.air.frame_slots
+        self._kept_periods = frames * front_end.air.frame_samples // PERIOD + 1
+        self._kept_marks = frames + 2
 
     def follow(self, stages: Stages) -> None:
         """After each piece."""
-        blocks, kept = self._blocks, self._periods[-_KEPT_PERIODS:]
+        blocks, kept = self._blocks, self._periods[-self._kept_periods :]
         latest = np.column_stack(
             [blocks.dc_canceller.offsets, blocks.gain_control.levels, blocks.iq_corrector.weights]
         )
@@ -58,15 +58,16 @@ class Monitor:
         tunings = zip(
             marks["sample"], blocks.derotator.tunings.tolist(), marks["mirrored"], strict=True
         )
-        self._tunings = [*self._tunings[-_KEPT_MARKS:], *tunings]
+        self._tunings = [*self._tunings[-self._kept_marks :], *tunings]
 
     def read(self, frame: Slots, estimate: Estimate) -> Readings:
         last = frame.about[-1]
         dc_i, dc_q, level, *weights = self._periods[last["sample"] // PERIOD - self._first].tolist()
         balance, skew = (weight / 2**iq_corrector.WEIGHT_FRACTION for weight in weights)
         _, tuning, mirrored = max(each for each in self._tunings if each[0] <= last["sample"])
-        coarse = tuning / 2**FREQUENCY_BITS * air.SAMPLES_PER_SYMBOL
-        offset = coarse + frame.about["turning"].mean() / 2**TURNING_BITS / air.SLOT_SYMBOLS
+        coarse = tuning / 2**FREQUENCY_BITS * SAMPLES_PER_SYMBOL
+        turns_a_slot = frame.about["turning"].mean() / 2**TURNING_BITS
+        offset = coarse + turns_a_slot / self._blocks.air.slot_symbols
         return Readings(
             snr_db=snr_db(estimate.noise),
             kappa=2 ** (estimate.kappa / STEPS_PER_OCTAVE),
@@ -74,7 +75,7 @@ class Monitor:
             carrier_offset=float(-offset if mirrored else offset),
             clock_ppm=1e6 * int(last["clock"]) / 2**TIME_FRACTION,
             mirrored=bool(mirrored),
-            dc=(dc_i * air.PORT.step, dc_q * air.PORT.step),
+            dc=(dc_i * PORT.step, dc_q * PORT.step),
             iq_gain_db=20 * math.log10(math.hypot(1, skew) / (1 + balance)),
             iq_phase_deg=-math.degrees(math.atan(skew)),
             fine_gain_db=20 * math.log10(int(last["gain"]) / 2**fine_gain.GAIN_FRACTION),

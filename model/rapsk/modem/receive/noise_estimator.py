@@ -1,29 +1,40 @@
-"""The noise and κ of a frame, from its own pilots, and the mode that the link would carry."""
+"""The noise and κ of a frame, from its own pilots, and the mode that the link would carry.
+
+With means over the frame of each pilot y, divided by what was sent:
+
+    σ²      = mean (Re y − 1)²
+    1/κ     = mean (Im y / (1 − 2^-smoothing))² − σ²    at least σ²/32
+    quality = 1 / (σ² + 1.5/κ)
+    mean   ← mean + 2^-ADVICE_SHIFT · (quality − mean)  in dB
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from rapsk.modem.air import FRAME_SLOTS, PILOT_TURNS, on_axes
+from rapsk.errors import RapskError
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk.modem.definition import Modem
+from rapsk.modem.design import WIDEST_SMOOTHING
 from rapsk.modem.integers import LOG_FRACTION, log2
 from rapsk.modem.receive.air_deframer import AirFrame
-from rapsk.modem.receive.carrier_smoother import WIDEST
-from rapsk.modem.receive.streams import FRACTION, ONE, Slots
+from rapsk.modem.receive.streams import FRACTION, ONE, Slots, checked_slots
+from rapsk.modem.waveform import on_axes
+from rapsk.moves import moved_names
 from rapsk.receive.gain import PRECISION, STEPS_PER_OCTAVE
+
+__getattr__ = moved_names(__name__)
 
 # Finer steps than these would only follow the estimates' own noise: 0.75 dB and 3 dB.
 NOISE_STEP, KAPPA_STEP = 8, 32
 # By smoothing: from a pilot's distance to its window's mean, to that to the other pilots' mean.
 FACTOR_FRACTION = 10
 LEAVE_ONE_OUT = np.array(
-    [0, *(round(2**FACTOR_FRACTION / (1 - 2.0**-s)) for s in range(1, WIDEST + 1))]
+    [0, *(round(2**FACTOR_FRACTION / (1 - 2.0**-s)) for s in range(1, WIDEST_SMOOTHING + 1))]
 )
-_PILOTS = on_axes(PILOT_TURNS, 1).astype(np.int64)
-UNIT_SQUARES = round((2 * FRACTION + math.log2(FRAME_SLOTS)) * 2**LOG_FRACTION)
 # The advice follows a mean over about 2^this frames, and at once a step of `SUDDEN` (2.3 dB).
-ADVICE_GEAR = 2
+ADVICE_SHIFT = 2
 SUDDEN = 24
 
 
@@ -45,17 +56,27 @@ class Estimate:
         return noise, (self.kappa + KAPPA_STEP // 2) // KAPPA_STEP * KAPPA_STEP
 
 
-def estimate(frame: Slots) -> Estimate:
+def unit_squares(air: AirFormat) -> int:
+    """The log2 of a frame's sum of squared errors, if each pilot's is 1."""
+    return round((2 * FRACTION + math.log2(air.frame_slots)) * (1 << LOG_FRACTION))
+
+
+def estimate(frame: Slots, air: AirFormat = BACKHAUL_AIR) -> Estimate:
     """Along a pilot there is noise alone. What lies across it beyond that is the phase's error."""
+    if len(checked_slots(frame, air)) != air.frame_slots:
+        raise RapskError(f"a frame has {air.frame_slots} slots, not {len(frame)}")
+    pilots, unit = on_axes(air.pilot_turns, 1).astype(np.int64), unit_squares(air)
     i, q = frame.iq[:, 0, 0].astype(np.int64), frame.iq[:, 1, 0].astype(np.int64)
-    along = i * _PILOTS[:, 0] + q * _PILOTS[:, 1] - ONE
+    along = i * pilots[:, 0] + q * pilots[:, 1] - ONE
     # Each pilot pulled the phase its own way, which the data symbols could not.
     factors = LEAVE_ONE_OUT[frame.about["smoothing"]]
-    across = (q * _PILOTS[:, 0] - i * _PILOTS[:, 1]) * factors >> FACTOR_FRACTION
+    across = (q * pilots[:, 0] - i * pilots[:, 1]) * factors >> FACTOR_FRACTION
     white = int(along @ along)
     phase = max(int(across @ across) - white, white >> 5)
     # A phase error weighs with a ring's radius squared, which on the outer rings is about 1.5.
-    return Estimate(_precision(white), _precision(phase), _precision(white + phase + phase // 2))
+    return Estimate(
+        *(_precision(each, unit) for each in (white, phase, white + phase + phase // 2))
+    )
 
 
 def snr_db(precision: float) -> float:
@@ -66,8 +87,8 @@ def _steps(db: float) -> int:
     return round(db / 10 * math.log2(10) * STEPS_PER_OCTAVE)
 
 
-def _precision(squares: int) -> int:
-    return max((UNIT_SQUARES - int(log2(squares))) >> (LOG_FRACTION - PRECISION.fraction), 0)
+def _precision(squares: int, unit: int) -> int:
+    return max((unit - int(log2(squares))) >> (LOG_FRACTION - PRECISION.fraction), 0)
 
 
 def advice_levels(modem: Modem) -> tuple[list[int], int]:
@@ -88,10 +109,10 @@ class ModeAdviser:
 
     def __call__(self, quality: int) -> int:
         """After a frame of this quality. One without lock has 0."""
-        if not self._mean or abs(quality - (self._mean >> ADVICE_GEAR)) > SUDDEN:
-            self._mean = quality << ADVICE_GEAR
-        self._mean += quality - (self._mean >> ADVICE_GEAR)
-        level = self._mean >> ADVICE_GEAR
+        if not self._mean or abs(quality - (self._mean >> ADVICE_SHIFT)) > SUDDEN:
+            self._mean = quality << ADVICE_SHIFT
+        self._mean += quality - (self._mean >> ADVICE_SHIFT)
+        level = self._mean >> ADVICE_SHIFT
         held = sum(level >= need for need in self._needs[1:])
         earned = sum(level >= need + self._hysteresis for need in self._needs[1:])
         self.advice = max(min(self.advice, held), earned)
@@ -100,6 +121,6 @@ class ModeAdviser:
 
 def assess(frame: AirFrame, adviser: ModeAdviser) -> Estimate | None:
     """The estimate of a whole frame. The adviser learns of every frame."""
-    found = estimate(frame.slots) if frame.whole else None
+    found = estimate(frame.slots, frame.air) if frame.whole else None
     adviser(found.quality if found and frame.held else 0)
     return found

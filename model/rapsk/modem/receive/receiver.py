@@ -11,27 +11,32 @@ from rapsk import kernels
 from rapsk.base.fixed import narrow
 from rapsk.errors import RapskError
 from rapsk.kernels.jit import kernel
-from rapsk.modem import air
-from rapsk.modem.air import PORT, Shorts
 from rapsk.modem.budget import budget_of
 from rapsk.modem.definition import Modem
 from rapsk.modem.header import IDLE, Header
-from rapsk.modem.receive import carrier_smoother
 from rapsk.modem.receive.air_deframer import AirDeframer, AirFrame
 from rapsk.modem.receive.front_end import FrontEnd, Stages
 from rapsk.modem.receive.monitor import Monitor, Readings
 from rapsk.modem.receive.noise_estimator import Estimate, ModeAdviser, assess
 from rapsk.modem.receive.streams import PERIOD, SAMPLE, Slots
-from rapsk.modem.receive.synchronizer import LOOK_AHEAD
+from rapsk.modem.receive.synchronizer import slot_plan
+from rapsk.modem.waveform import PORT, Shorts
+from rapsk.moves import moved_names
 from rapsk.receive.multistage import ReceiverSettings
 from rapsk.receive.receiver import Status
+
+__getattr__ = moved_names(__name__)
 
 Verdict = Literal["good", "bad", "idle", "no header", "unknown mode", "cut short"]
 VERDICTS = get_args(Verdict)
 
-# A sample has passed every block once this many more have come.
-FLUSH = (carrier_smoother.DELAY + 4) * air.SLOT_SAMPLES + LOOK_AHEAD + PERIOD
 _PIECE = 256 * PERIOD  # each stage's output then stays in the processor's cache
+
+
+def flush_samples(modem: Modem) -> int:
+    """A sample has passed every block once this many more have come."""
+    plan = slot_plan(modem.air, modem.receiver_design)
+    return (modem.receiver_design.smoother_delay + 4) * plan.slot_samples + plan.look_ahead + PERIOD
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Frame:
 
 
 class Receiver:
-    """Takes samples (n, 2) in `air.PORT`, in pieces of any size, and gives the frames that end.
+    """Takes samples (n, 2) in `PORT`, in pieces of any size, and gives the frames that end.
 
     `far_advice` is the mode that the other end asks for. It outlasts a header that cannot be read
     in lock, and is 0 once lock is lost. `advices` has `advice` and `far_advice` after each frame
@@ -70,10 +75,10 @@ class Receiver:
     """
 
     def __init__(self, modem: Modem) -> None:
-        self.modem, self.front_end = modem, FrontEnd(modem.roll_off)
+        self.modem, self.front_end = modem, FrontEnd.of(modem)
         self.locked_slots = self.far_advice = 0
         self.advices: list[tuple[int, int]] = []
-        self._deframer, self._adviser = AirDeframer(), ModeAdviser(modem)
+        self._deframer, self._adviser = AirDeframer(modem.air), ModeAdviser(modem)
         self._monitor = Monitor(self.front_end)
         self._waiting = np.zeros((0, 2), np.int16)
 
@@ -90,14 +95,14 @@ class Receiver:
         self._waiting, self.advices, frames = samples[whole:].copy(), [], []
         for start in range(0, whole, _PIECE):
             piece = samples[start : min(start + _PIECE, whole)]
-            frames += self._follow(self.front_end(_as_rows(np.ascontiguousarray(piece))))
+            frames += self._follow(self.front_end(_as_rows(np.require(piece, None, ["C", "W"]))))
         return frames
 
     def finish(self) -> list[Frame]:
         """At the end of the input: the frames that silence brings out, and one that it cuts."""
-        frames = self(np.zeros((FLUSH, 2), np.int16))
-        begun, self._deframer.begun = self._deframer.begun, Slots.zeros(0)
-        cut = self._judge(AirFrame(begun)) if len(begun) else None
+        frames = self(np.zeros((flush_samples(self.modem), 2), np.int16))
+        begun, self._deframer.begun = self._deframer.begun, Slots.zeros(0, self.modem.air)
+        cut = self._judge(AirFrame(begun, self.modem.air)) if len(begun) else None
         return [*frames, cut] if cut else frames
 
     def _follow(self, stages: Stages) -> list[Frame]:

@@ -4,27 +4,33 @@ import math
 
 import numpy as np
 
+from rapsk.base.checks import pairs
 from rapsk.base.fixed import Format
-from rapsk.modem import air
-from rapsk.modem.air import Shorts
+from rapsk.errors import RapskError
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk.modem.header import Header, encode
+from rapsk.modem.waveform import Shorts, on_axes, turned
 
 
-def air_frame(form: Format, header: Header, data: Shorts | None) -> Shorts:
-    """(FRAME_SYMBOLS, 2) in `form`, from the mapper's (symbols, 2), or from none if idle."""
+def air_frame(
+    form: Format, header: Header, data: Shorts | None, air: AirFormat = BACKHAUL_AIR
+) -> Shorts:
+    """(air.frame_symbols, 2) in `form`, from the mapper's (symbols, 2), or from none if idle."""
+    if data is not None and pairs(data, "a frame's data").shape != (air.data_symbols, 2):
+        raise RapskError(f"a frame's data has shape ({air.data_symbols}, 2), not {np.shape(data)}")
     one = 1 << form.fraction
-    slots = np.empty((air.FRAME_SLOTS, air.SLOT_SYMBOLS, 2), np.int16)
-    slots[:, 0] = air.on_axes(air.PILOT_TURNS, one)
-    preamble = air.on_axes(air.PREAMBLE_TURNS, round(air.BOOST * one))
-    signs = 1 - 2 * encode(header).astype(np.int16)
+    slots = np.empty((air.frame_slots, air.slot_symbols, 2), np.int16)
+    slots[:, 0] = on_axes(air.pilot_turns, one)
+    preamble = on_axes(air.preamble_turns, round(air.boost * one))
+    signs = 1 - 2 * encode(header, air).astype(np.int16)
     if data is None:
-        body = air.on_axes(air.idle_turns(header.crc), one)
+        body = on_axes(air.idle_turns(header.crc), one)
     else:
-        body = air.turned(data, air.data_turns(header.crc))
+        body = turned(data, air.data_turns(header.crc))
     for place, symbols in (
-        (air.PREAMBLE_SLOTS, preamble),
-        (air.HEADER_SLOTS, signs * round(air.BOOST * one / math.sqrt(2))),
-        (slice(air.FIRST_DATA_SLOT, None), body),
+        (air.preamble_slots, preamble),
+        (air.header_slots, signs * round(air.boost * one / math.sqrt(2))),
+        (slice(air.first_data_slot, None), body),
     ):
-        slots[place, 1:] = symbols.reshape(-1, air.SLOT_BODY, 2)
+        slots[place, 1:] = symbols.reshape(-1, air.slot_body, 2)
     return slots.reshape(-1, 2)

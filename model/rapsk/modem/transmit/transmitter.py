@@ -9,19 +9,18 @@ import numpy as np
 from rapsk import kernels
 from rapsk.base.checks import as_bytes
 from rapsk.errors import RapskError, require_integer
-from rapsk.modem.air import Shorts
 from rapsk.modem.definition import Modem
 from rapsk.modem.header import IDLE, LENGTHS, NUMBERS, Header
 from rapsk.modem.transmit.air_framer import air_frame
 from rapsk.modem.transmit.shaper import Shaper
+from rapsk.modem.waveform import Shorts
+from rapsk.moves import moved_names
 
-# Idle frames before a payload, in which a receiver acquires, and after it, which flush one.
-LEAD_IN = 4
-LEAD_OUT = 1
+__getattr__ = moved_names(__name__)
 
 
 class Transmitter:
-    """Gives each frame's samples, (FRAME_SAMPLES, 2) in `air.PORT`. They join without a gap.
+    """Gives each frame's samples, (n, 2) in `waveform.PORT`. They join without a gap.
 
     `advice` goes into every header: it is the mode that this end's receiver asks for.
     """
@@ -40,7 +39,7 @@ class Transmitter:
 
     def next_frame(self, mode: int, payload: bytes) -> tuple[Header, Shorts]:
         """The first half of `send`: the header, and the mapper's symbols."""
-        core = self.modem.cores[require_integer("mode", mode, 0, len(self.modem.modes) - 1)]
+        core = self.modem.cores[self._place(mode)]
         payload = as_bytes(payload)
         if not 0 < len(payload) <= core.payload_bytes:
             raise RapskError(
@@ -58,16 +57,24 @@ class Transmitter:
         return header, None
 
     def shape(self, header: Header, data: Shorts | None) -> Shorts:
-        return self._shaper(air_frame(self.modem.arithmetic.iq, header, data))
+        return self._shaper(air_frame(self.modem.arithmetic.iq, header, data, self.modem.air))
 
     def burst(self, payload: BinaryIO, modes: Sequence[int]) -> Iterator[Shorts]:
         """A whole file between idle frames, in each of `modes` in turn."""
-        yield from (self.idle() for _ in range(LEAD_IN))
+        if not (places := [self._place(mode) for mode in modes]):
+            raise RapskError("a burst needs at least one mode to be sent in")
+        return self._burst(payload, places)
+
+    def _burst(self, payload: BinaryIO, modes: list[int]) -> Iterator[Shorts]:
+        yield from (self.idle() for _ in range(self.modem.air.lead_in))
         for mode in itertools.cycle(modes):
             if not (data := payload.read(self.modem.modes[mode].payload_bytes)):
                 break
             yield self.send(mode, data)
-        yield from (self.idle() for _ in range(LEAD_OUT))
+        yield from (self.idle() for _ in range(self.modem.air.lead_out))
+
+    def _place(self, mode: int) -> int:
+        return require_integer("mode", mode, 0, len(self.modem.modes) - 1)
 
     def _header(self, mode: int, length: int) -> Header:
         number = self.payload_frames % NUMBERS

@@ -7,15 +7,14 @@ import numpy as np
 
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.modem.stimulus import Path, in_cases
-from rapsk.ldpc import GROUP
-from rapsk.modem import Modem, air
-from rapsk.modem.air import FRAME_SLOTS, Shorts
+from rapsk.modem import Modem
+from rapsk.modem.design import OLDEST
 from rapsk.modem.header import Header
 from rapsk.modem.receive.front_end import FrontEnd, Stages
-from rapsk.modem.receive.synchronizer import OLDEST
 from rapsk.modem.transmit.air_framer import air_frame
 from rapsk.modem.transmit.shaper import Shaper
-from rapsk.modem.transmit.transmitter import LEAD_IN, Transmitter
+from rapsk.modem.transmit.transmitter import Transmitter
+from rapsk.modem.waveform import Shorts
 from rapsk.profile import Core
 from rapsk.transmit.mapper import ring_coefficients
 
@@ -28,21 +27,21 @@ def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str
 
     A frame that fails shows every table and the whole budget in its bytes. A good one hides them.
     """
-    sender, form = Transmitter(modem), modem.arithmetic.iq
+    sender, form, air = Transmitter(modem), modem.arithmetic.iq, modem.air
     shaper = Shaper(form, modem.roll_off)
     path = Path(entropy, modem.roll_off, modem.modes[0].threshold_db)
     names, pieces = [], []
 
     def send(name: str, header: Header, symbols: Shorts | None, misleads: bool = False) -> None:
-        framed = air_frame(form, header, symbols)
+        framed = air_frame(form, header, symbols, air)
         if misleads:  # two such frames make a mirrored mark in the middle of the second
-            places = air.PREAMBLE_PLACES
-            framed[places + FRAME_SLOTS // 2 * air.SLOT_SYMBOLS] = framed[places] * [1, -1]
+            places = air.preamble_places
+            framed[places + air.frame_slots // 2 * air.slot_symbols] = framed[places] * [1, -1]
             framed[places] = 0
         names.append(name)
         pieces.append(path(shaper(framed)))
 
-    for _ in range(LEAD_IN):
+    for _ in range(air.lead_in):
         send("a new link", *sender.next_idle())
     for place, mode in enumerate(modem.modes):
         for side, margin_db in (("under", _UNDER_DB), ("over", _OVER_DB)):
@@ -58,12 +57,13 @@ def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str
     send("a later version", replace(header, version=1, advice=0), symbols)
     for _ in range(2):
         send("a preamble in the wrong place", header, symbols, misleads=True)
-    for _ in range(LEAD_IN):
+    for _ in range(air.lead_in):
         send("after a frame was cut short", *sender.next_idle())
     send("one byte", *sender.next_frame(0, b"2"))
-    send("the link's end", *sender.next_idle())
+    for _ in range(air.lead_out):
+        send("the link's end", *sender.next_idle())
     # A frame's bytes leave in the case after its samples.
-    for index, rows in enumerate(in_cases(pieces)):
+    for index, rows in enumerate(in_cases(pieces, modem)):
         yield names[min(max(index - 1, 0), len(names) - 1)], rows
 
 
@@ -80,7 +80,9 @@ def _thrown(core: Core, symbols: Shorts) -> Shorts:
     squares = (symbols.astype(np.int64) ** 2).sum(axis=1)
     distances = np.sqrt(squares)[:, None] / (1 << core.iq.fraction) - core.constellation.radii
     rings, result = abs(distances).argmin(axis=1), symbols.copy()
-    lanes = np.arange(len(symbols)) % GROUP // (GROUP // core.decoder.lanes) % core.llr_lanes
+    lifting = core.codes[0].n - core.codes[0].k
+    lifting //= core.codes[0].q
+    lanes = np.arange(len(symbols)) % lifting // (lifting // core.decoder.lanes) % core.llr_lanes
     for source, end in ((period - 1, 0), (core.rings - period, core.rings - 1)):
         places = np.flatnonzero(rings == source)
         places = places[np.unique(lanes[places], return_index=True)[1]]
@@ -89,7 +91,9 @@ def _thrown(core: Core, symbols: Shorts) -> Shorts:
 
 
 def steady_link(modem: Modem, entropy: Entropy) -> Iterator[Stages]:
-    """Idle frames, until the synchroniser has been through every gear and its age has stopped."""
+    """Idle frames, until the synchroniser has used all its loop gains and its age has stopped."""
     sender, path = Transmitter(modem), Path(entropy, modem.roll_off, _STEADY_SNR_DB)
-    frames = (path(sender.idle()) for _ in range(LEAD_IN + OLDEST // FRAME_SLOTS + 1))
-    return map(FrontEnd(modem.roll_off), in_cases(frames))
+    frames = (
+        path(sender.idle()) for _ in range(modem.air.lead_in + OLDEST // modem.air.frame_slots + 1)
+    )
+    return map(FrontEnd.of(modem), in_cases(frames, modem))

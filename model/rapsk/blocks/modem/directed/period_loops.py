@@ -9,18 +9,18 @@ import numpy as np
 
 from rapsk.base.arrays import Ints
 from rapsk.base.entropy import Entropy
-from rapsk.modem.air import PORT
 from rapsk.modem.integers import LOG_FRACTION, log2
 from rapsk.modem.receive import dc_canceller, gain_control, iq_corrector
 from rapsk.modem.receive.dc_canceller import MEAN_FRACTION, DcCanceller
-from rapsk.modem.receive.gain_control import DRIFT, DRIFT_GEAR, JUMP, GainControl
+from rapsk.modem.receive.gain_control import DRIFT, DRIFT_SHIFT, JUMP, GainControl
 from rapsk.modem.receive.iq_corrector import LEVELS, SUM_FRACTION, WEIGHT_FRACTION, IqCorrector
 from rapsk.modem.receive.streams import MOST, PERIOD, PERIOD_BITS
+from rapsk.modem.waveform import PORT
 
 Runs = Iterator[tuple[str, Ints]]
 
 _UNTIL_APPLIED = 2  # periods after the one that a loop learns from
-_IN_SLOWEST_GEAR = 64  # periods
+_WHILE_TRACKING = 64  # periods
 _GAIN_RUNS, _EVENTS_A_RUN = 24, 4
 _LEVEL_RANGE = (12 << LOG_FRACTION, 37 << LOG_FRACTION)
 _DRIFT_STEP = 200  # more would take an error beyond `JUMP`
@@ -43,16 +43,16 @@ def offsets_at_ties(entropy: Entropy) -> Runs:
         yield "from one end to the other", np.repeat([ends, ends], 3 * PERIOD, axis=1)
 
     canceller, periods, one = DcCanceller(), [], 1 << MEAN_FRACTION
-    for count in range(1, (1 << dc_canceller.SLOWEST_GEAR) + _IN_SLOWEST_GEAR):
-        gear, mean = (
-            min(count.bit_length() - 1, dc_canceller.SLOWEST_GEAR),
+    for count in range(1, (1 << dc_canceller.TRACKING_SHIFT) + _WHILE_TRACKING):
+        shift, mean = (
+            min(count.bit_length() - 1, dc_canceller.TRACKING_SHIFT),
             canceller.state["mean"].astype(np.int64),
         )
         whole, part, largest = entropy.integers(0, 5, 3, 2)
         # A mean that ends in 1 gives the next error all ones below its step.
         wanted = (whole % 2 - 1) * one + np.array([one // 2 - 1, one // 2, 1])[part % 3]
-        least = -(-(mean + (wanted - mean << gear)) >> MEAN_FRACTION - PERIOD_BITS)
-        spare = (1 << max(gear - (MEAN_FRACTION - PERIOD_BITS), 0)) - 1
+        least = -(-(mean + (wanted - mean << shift)) >> MEAN_FRACTION - PERIOD_BITS)
+        spare = (1 << max(shift - (MEAN_FRACTION - PERIOD_BITS), 0)) - 1
         periods.append(_with_totals(entropy, least + largest % 2 * spare))
         canceller(periods[-1].astype(np.int16))
     yield "ties in every gear", np.concatenate(periods, axis=1)
@@ -103,7 +103,7 @@ class _SteeredGain:
         self._control(self.periods[-1].astype(np.int16))
 
     def err_by(self, error: int) -> None:
-        self.measure((int(self._control.state["level"]) >> gain_control.SLOWEST_GEAR) + error)
+        self.measure((int(self._control.state["level"]) >> gain_control.TRACKING_SHIFT) + error)
 
     def settle(self, periods: int) -> None:
         for error in self._entropy.integers(-DRIFT // 2, DRIFT // 2, periods).tolist():
@@ -112,7 +112,7 @@ class _SteeredGain:
     def drift_to(self, wanted: int) -> None:
         for left in range(DRIFT // _DRIFT_STEP + 1, 0, -1):
             drift = int(self._control.state["drift"])
-            self.err_by(drift + ((wanted - drift) // left << DRIFT_GEAR) + (1 << DRIFT_GEAR - 1))
+            self.err_by(drift + ((wanted - drift) // left << DRIFT_SHIFT) + (1 << DRIFT_SHIFT - 1))
 
 
 def weights_at_ties(entropy: Entropy) -> Runs:
@@ -133,7 +133,7 @@ def weights_at_ties(entropy: Entropy) -> Runs:
             for residue in (0, -1):
                 steered.at_tie(back if index else _BALANCED, index, residue)
             yield f"from a bound of the {name}", steered.ended()
-    spells = ((1 << iq_corrector.SLOWEST_GEAR) + _IN_SLOWEST_GEAR) // 16
+    spells = ((1 << iq_corrector.TRACKING_SHIFT) + _WHILE_TRACKING) // 16
     mixes_by_spell = _BALANCED + entropy.integers(-4, 4, spells, 2, 2)
     rows = [_mixed(entropy, mix.tolist(), 16) for mix in mixes_by_spell]
     yield "every gear", np.concatenate(rows, axis=1)
@@ -171,12 +171,12 @@ class _SteeredWeights:
     def at_tie(self, mix: list[list[int]], index: int, residue: int) -> None:
         """Ends the weight's hidden bits in `residue`, and if it can, the error's in all ones."""
         state, rows = self._corrector.state, _mixed(self._entropy, mix, 1)
-        gear = max(int(state["periods"] + 1).bit_length() - 1, iq_corrector.FASTEST_GEAR)
+        shift = max(int(state["periods"] + 1).bit_length() - 1, iq_corrector.ACQUISITION_SHIFT)
         i, q = (each.ravel() for each in np.mgrid[-2048:2048, 0:2048:9].astype(np.int64))
         errors = self._errors(rows[0, :-1], rows[1, :-1], index).sum() + self._errors(i, q, index)
-        weights = int(state["weights"][index]) - (errors >> gear)
+        weights = int(state["weights"][index]) - (errors >> shift)
         ties = (weights - residue) % (1 << _HIDDEN_BITS) == 0
-        best = (ties * (1 + errors % (1 << gear))).argmax()
+        best = (ties * (1 + errors % (1 << shift))).argmax()
         rows[:, -1] = i[best], q[best]
         self.play(rows)
 

@@ -6,36 +6,43 @@ import numpy as np
 
 from rapsk.base.arrays import Ints
 from rapsk.base.entropy import Entropy
-from rapsk.modem import Modem, air
-from rapsk.modem.air import FRAME_SLOTS, SLOT_SYMBOLS
+from rapsk.modem import Modem
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
+from rapsk.modem.design import BACKHAUL_DESIGN, OLDEST, ReceiverDesign
 from rapsk.modem.header import LENGTHS, NUMBERS, Header
-from rapsk.modem.receive.carrier_smoother import DELAY, WIDEST, CarrierSmoother
+from rapsk.modem.receive.carrier_smoother import CarrierSmoother
 from rapsk.modem.receive.streams import MOST, ONE, SAMPLE, Slots
-from rapsk.modem.receive.synchronizer import OLDEST
 from rapsk.modem.transmit.air_framer import air_frame
+from rapsk.modem.waveform import Shorts, on_axes
+from rapsk.moves import moved_names
+
+__getattr__ = moved_names(__name__)
 
 _HEADERS, _HEADER_NOISE = 400, ONE  # about a third of them are then lost
-_PIECES, _LONGEST_PIECE = 40, 7
+_PIECES, _DATA_SLOTS_A_PIECE = 40, 3
+_DRAWS = 20_000
 _TO_A_BOUND, _FROM_A_BOUND = 64, 128
 
 
-def random_slots(entropy: Entropy, count: int) -> Slots:
+def random_slots(entropy: Entropy, count: int, air: AirFormat = BACKHAUL_AIR) -> Slots:
     """In lock and numbered from 0, with any symbols."""
-    slots = Slots.zeros(count)
+    slots = Slots.zeros(count, air)
     slots.iq[:] = entropy.integers(-MOST, MOST, *slots.iq.shape)
-    slots.about["number"], slots.about["locked"] = np.arange(count) % FRAME_SLOTS, 1
+    slots.about["number"], slots.about["locked"] = np.arange(count) % air.frame_slots, 1
     return slots
 
 
-def first_choices(entropy: Entropy) -> Iterator[tuple[str, Slots]]:
+def first_choices(
+    entropy: Entropy, air: AirFormat = BACKHAUL_AIR, design: ReceiverDesign = BACKHAUL_DESIGN
+) -> Iterator[tuple[str, Slots]]:
     """For the smoother, from reset: a choice that one more in a window's sum would change."""
-    for window in range(1, WIDEST + 1):
-        while True:
+    for window in range(1, design.widest_smoothing + 1):
+        for _ in range(_DRAWS):
             before = int(entropy.integers(1, 12, 1)[0])
-            slots = Slots.zeros(before + 2 + DELAY)
-            slots.about["number"] = (np.arange(len(slots)) - before) % FRAME_SLOTS
+            slots = Slots.zeros(before + 2 + design.smoother_delay, air)
+            slots.about["number"] = (np.arange(len(slots)) - before) % air.frame_slots
             slots.about["phase"] = _gentle_phases(entropy, len(slots))
-            sound, nudged = CarrierSmoother(), CarrierSmoother()
+            sound, nudged = CarrierSmoother(air, design), CarrierSmoother(air, design)
             nudged.state["squares"][window] = 1
             if len({each(slots).about["smoothing"][-1] for each in (sound, nudged)}) > 1:
                 break
@@ -50,37 +57,42 @@ def _gentle_phases(entropy: Entropy, count: int) -> Ints:
     return ramp + entropy.integers(0, steps, count)
 
 
-def steady_turning(entropy: Entropy) -> Slots:
+def steady_turning(
+    entropy: Entropy, air: AirFormat = BACKHAUL_AIR, design: ReceiverDesign = BACKHAUL_DESIGN
+) -> Slots:
     """A step a symbol leaves the smoother's angles just short of whole steps, and so at ties."""
-    slots = random_slots(entropy, 4 * DELAY)
-    slots.about["phase"] = SLOT_SYMBOLS * np.arange(len(slots))
+    slots = random_slots(entropy, 4 * design.smoother_delay, air)
+    slots.about["phase"] = air.slot_symbols * np.arange(len(slots))
     return slots
 
 
-def gains_in_every_gear(entropy: Entropy) -> Iterator[tuple[str, Slots]]:
+def gains_at_every_age(
+    entropy: Entropy, air: AirFormat = BACKHAUL_AIR
+) -> Iterator[tuple[str, Slots]]:
     """For the fine gain, from reset: any age, then to a bound, and slowly away from it."""
     for name, towards, away in (("least", MOST, 3 * ONE // 2), ("most", 0, ONE // 3)):
         wandering = _FROM_A_BOUND * 2
-        slots = random_slots(entropy, wandering + _TO_A_BOUND + _FROM_A_BOUND)
+        slots = random_slots(entropy, wandering + _TO_A_BOUND + _FROM_A_BOUND, air)
         halvings = entropy.integers(0, OLDEST.bit_length(), wandering)
         ages = entropy.integers(0, OLDEST, wandering) >> halvings
         slots.about["age"] = [*ages, *[0] * _TO_A_BOUND, *[OLDEST] * _FROM_A_BOUND]
         sizes = np.repeat([ONE, towards, away], [wandering, _TO_A_BOUND, _FROM_A_BOUND])
         sizes = np.minimum(sizes + entropy.integers(-ONE // 16, ONE // 16, len(slots)), MOST)
-        pilots = air.on_axes(air.PILOT_TURNS[slots.about["number"]], 1)
+        pilots = on_axes(air.pilot_turns[slots.about["number"]], 1)
         slots.iq[:, :, 0] = pilots * sizes[:, None]
         yield f"every gear, and the {name} gain", slots
 
 
 def broken_frames(modem: Modem, entropy: Entropy) -> Slots:
     """A few slots at a time from near a frame's ends, now and then restarted or out of lock."""
-    found = Slots.zeros(0)
+    air = modem.air
+    found, longest = Slots.zeros(0, air), air.first_data_slot + _DATA_SLOTS_A_PIECE
     for index in range(_PIECES):
-        first, count = (int(entropy.integers(low, _LONGEST_PIECE, 1)[0]) for low in (-12, 1))
-        numbers = (np.arange(count) + (first if abs(first) <= 3 else 0)) % FRAME_SLOTS
-        slots = random_slots(entropy, count)
-        sent = _sent(_random_header(modem, entropy, index))[numbers]
-        slots.iq[numbers < air.FIRST_DATA_SLOT] = sent[numbers < air.FIRST_DATA_SLOT]
+        first, count = (int(entropy.integers(low, longest, 1)[0]) for low in (-12, 1))
+        numbers = (np.arange(count) + (first if abs(first) <= 3 else 0)) % air.frame_slots
+        slots = random_slots(entropy, count, air)
+        sent = _sent(air, _random_header(modem, entropy, index))[numbers]
+        slots.iq[numbers < air.first_data_slot] = sent[numbers < air.first_data_slot]
         slots.about["number"], slots.about["smoothing"] = numbers, 1
         slots.about["locked"], slots.about["age"] = entropy.integers(0, 11, 2, count) > 0
         found += slots
@@ -89,11 +101,12 @@ def broken_frames(modem: Modem, entropy: Entropy) -> Slots:
 
 def headers_at_their_threshold(modem: Modem, entropy: Entropy) -> Slots:
     """Frames cut short behind headers so noisy that one soft value often decides them."""
-    count, found = air.FIRST_DATA_SLOT + 1, Slots.zeros(0)
+    air = modem.air
+    count, found = air.first_data_slot + 1, Slots.zeros(0, air)
     for index in range(_HEADERS):
-        sent = _sent(_random_header(modem, entropy, index))[:count]
+        sent = _sent(air, _random_header(modem, entropy, index))[:count]
         noise = np.rint(_HEADER_NOISE * entropy.normal(sent.size)).reshape(sent.shape)
-        slots = Slots.zeros(count)
+        slots = Slots.zeros(count, air)
         slots.iq[:] = np.clip(sent + noise, -MOST, MOST)
         slots.about["number"], slots.about["age"] = np.arange(count), 1
         slots.about["locked"] = entropy.integers(0, 31, count) > 0
@@ -107,5 +120,5 @@ def _random_header(modem: Modem, entropy: Entropy, index: int) -> Header:
     return Header(mode=mode, advice=advice, number=index % NUMBERS, length=length)
 
 
-def _sent(header: Header) -> air.Shorts:
-    return air_frame(SAMPLE, header, None).reshape(FRAME_SLOTS, -1, 2).swapaxes(1, 2)
+def _sent(air: AirFormat, header: Header) -> Shorts:
+    return air_frame(SAMPLE, header, None, air).reshape(air.frame_slots, -1, 2).swapaxes(1, 2)
