@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import re
 import shlex
@@ -112,6 +113,8 @@ def test_a_blocks_section_has_its_ports_and_latency(block):
 @pytest.mark.parametrize("block", MODEM_BLOCKS)
 def test_the_table_of_the_modems_ports(block):
     section = prose(ROOT / "docs/modem-hardware.md").split("\n## Ports\n")[1].split("\n## ")[0]
+    for group, fields in re.findall(r"(?m)^- (\*\w+\*) is (.*)\.$", section):
+        section = section.replace(group, fields)
     rows = re.findall(rf"(?m)^\| `{block}` \| (`.*`) \| (.*) \|", section)
     listed = {name: fields for names, fields in rows for name in re.findall(r"\w+", names)}
     assert listed == {
@@ -131,3 +134,12 @@ def test_the_manuals_modem_file_and_the_readmes_round_trip(cli, tmp_path, monkey
     trip = [c for c in commands(PAGES[0]) if c[0] in ("modulate", "channel", "demodulate")]
     assert [cli(*command).code for command in trip] == [0, 0, 0]
     assert Path("copy.md").read_bytes() == Path("README.md").read_bytes()
+
+
+def test_the_manuals_air_table_loads_and_has_every_key(tmp_path):
+    page = (ROOT / "docs/modem.md").read_text(encoding="utf-8")
+    (tmp_path / "hop.toml").write_text("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
+    air = load_modem(tmp_path / "hop.toml").air
+    assert len(air.preamble) == 2 * len(load_modem("backhaul").air.preamble)
+    section = page.split("### Another air format")[1]
+    assert [key.name for key in dataclasses.fields(air) if f"`{key.name}`" not in section] == []

@@ -1,1 +1,1 @@
-"""The pictures and numbers of docs/results.md."""
+"""The pictures and numbers of the manual, most of them in docs/against-qam.md."""
