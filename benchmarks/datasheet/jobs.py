@@ -12,7 +12,7 @@ from typing import Any
 from rapsk.base.outputs import output_folder
 from rapsk.blocks import ALL_BLOCKS, BLOCKS, MODEM_BLOCKS, TOPS
 from rapsk.modem.files import load_modem
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk.profile import Profile
 from rapsk.profile.builtin import DEFAULT_PROFILE, PROFILES
 from rapsk.vectors import from_seed

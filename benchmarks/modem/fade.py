@@ -10,11 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from rapsk.modem import Modem
-from rapsk.modem.air import FRAME_SYMBOLS
 from rapsk.modem.files import load_modem
 from rapsk.modem.impairments import SYMBOL_RATE, Impairments
 from rapsk.modem.radio_channel import RadioChannel
-from rapsk.modem.transmit.transmitter import LEAD_IN
 from rapsk_sim.link.adaptive import FEEDBACK_FRAMES, Sent, adaptive_link
 
 CLEAR_SNR_DB, DEPTH_DB = 43, 30
@@ -24,7 +22,7 @@ FIGURE = Path(__file__).parents[2] / "docs/figures/modem-fade.png"
 def draw(modem: Modem, given: Impairments, sent: list[Sent]) -> None:
     from matplotlib.figure import Figure
 
-    symbols = (LEAD_IN + np.arange(len(sent))) * FRAME_SYMBOLS
+    symbols = (modem.air.lead_in + np.arange(len(sent))) * modem.air.frame_symbols
     seconds, modes = symbols / SYMBOL_RATE, [modem.modes[frame.mode] for frame in sent]
     figure = Figure(figsize=(10, 5.5), dpi=110, layout="constrained")
     snr, rate = figure.subplots(2, 1, sharex=True)
@@ -51,7 +49,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1000)
     parser.add_argument("--draw", action="store_true", help="the first run, into the manual")
     options, modem = parser.parse_args(), load_modem("backhaul")
-    frames = math.ceil(2 * DEPTH_DB / options.rate * SYMBOL_RATE / FRAME_SYMBOLS)
+    frames = math.ceil(2 * DEPTH_DB / options.rate * SYMBOL_RATE / modem.air.frame_symbols)
     for seed in range(options.seed, options.seed + options.runs):
         given = Impairments.reference(seed, fade_db=DEPTH_DB, fade_rate=options.rate)
         channel = RadioChannel(CLEAR_SNR_DB, given, seed)

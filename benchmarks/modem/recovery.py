@@ -14,7 +14,7 @@ from rapsk.modem.impairments import Impairments
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
 from rapsk.modem.receive.receiver import Frame, Receiver
 from rapsk.modem.transmit.transmitter import Transmitter
-from rapsk_sim.link.upsets import UPSETS, damage
+from rapsk_sim.link.upsets import damage, upsets_for
 
 MODES = ("4-1.4", "512-7.3", "4096-11.1")
 ABOVE_THRESHOLD_DB = 2
@@ -25,7 +25,7 @@ def upsets(modem: Modem, trials: int, seed: int) -> None:
     print(f"Frames lost, mean and most of {trials}, {ABOVE_THRESHOLD_DB} dB above the threshold.")
     print(f"| Upset | {' | '.join(MODES)} |")
     wrong = unrecovered = 0
-    for name, upset in UPSETS.items():
+    for name, upset in upsets_for(modem.air).items():
         cells = []
         for mode in map(modem.mode_index, MODES):
             snr_db = modem.modes[mode].threshold_db + ABOVE_THRESHOLD_DB

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from benchmarks.file_streaming import measure
 
-from rapsk.modem.air import FRAME_SAMPLES, SAMPLES_PER_SYMBOL
 from rapsk.modem.files import load_modem
+from rapsk.modem.waveform import SAMPLES_PER_SYMBOL
 
 MODE, SNR_DB = "512-7.3", 27
 SAMPLE_BYTES = 8
@@ -23,7 +23,8 @@ LOOPS = ("/usr/bin/python3", str(Path(__file__).with_name("gnuradio_loops.py")))
 
 
 def compare(megabytes: int) -> str:
-    modem, frames = load_modem("backhaul"), megabytes * 10**6 // (SAMPLE_BYTES * FRAME_SAMPLES)
+    modem = load_modem("backhaul")
+    frames = megabytes * 10**6 // (SAMPLE_BYTES * modem.air.frame_samples)
     size, source = modem.modes[modem.mode_index(MODE)].payload_bytes, random.Random(0)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

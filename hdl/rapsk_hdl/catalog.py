@@ -9,7 +9,7 @@ from amaranth.lib import wiring
 
 from rapsk.blocks import find_block
 from rapsk.errors import RapskError
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk_hdl.block import BlockComponent
 
 

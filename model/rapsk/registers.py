@@ -12,7 +12,9 @@ from rapsk.blocks import find_block, tops_of
 from rapsk.blocks.ports import Field
 from rapsk.errors import RapskError, require_choice, require_integer
 from rapsk.modem import Modem
-from rapsk.modem.identity import Blueprint, digest_of
+from rapsk.modem.identity import digest_of
+from rapsk.modem.kinds import Blueprint, by_kind
+from rapsk.profile import Profile
 
 FORMAT_VERSION = 1
 ADDRESS_BITS = 12
@@ -93,7 +95,6 @@ _MODEM_PLACES = {
     "level": (0x104, "log2 of the energy of 256 samples; 34 at the transmitter's level"),
     "mirrored": (0x108, "The spectrum is mirrored"),
     "frequency": (0x10C, "The carrier's offset, coarsely, in 2^-24 turns a sample"),
-    "turning": (0x110, "The rest of it, in 2^-24 turns for 82 samples"),
     "clock": (0x114, "How much faster this end samples, in 2^-32"),
     "mode": (0x200, "The mode's place in the list: to send in, or of the last frame"),
     "advice": (0x204, "The mode to ask for: in the headers, or as the last frame suggests"),
@@ -103,6 +104,25 @@ _MODEM_PLACES = {
     "follow": (0x214, "Take mode and advice from the inputs far_advice and advice"),
     "lossless": (0x218, "Hold the samples back while an output is stalled, and drop no frame"),
 }
+
+
+@dataclass(frozen=True)
+class _Map:
+    """What the tops of one blueprint share. A top with no status has only the first counter."""
+
+    places: Mapping[str, tuple[int, str]]
+    constants: Mapping[str, int]
+    counters: tuple[Field, ...] = ()
+
+
+def _profile_map(profile: Profile) -> _Map:
+    counters = (Field("frames", WORD), Field("bad_frames", WORD))
+    return _Map(_PLACES, {"payload_bytes": profile.payload_bytes}, counters)
+
+
+def _modem_map(modem: Modem) -> _Map:
+    turning = (0x110, f"The rest of it, in 2^-24 turns for {modem.air.slot_samples} samples")
+    return _Map(_MODEM_PLACES | {"turning": turning}, {"modes": len(modem.modes)})
 
 
 def register_map(profile: Blueprint, top: str) -> dict[str, Register]:
@@ -116,22 +136,19 @@ def register_map(profile: Blueprint, top: str) -> dict[str, Register]:
     require_choice("top", top, tops_of(profile))
     block = find_block(top)
     assert block.top
-    ports = block.ports(profile)
+    ports, shared = block.ports(profile), by_kind(profile, _profile_map, _modem_map)
     constants = {
         "id": int.from_bytes(block.top.identity),
         "format_version": FORMAT_VERSION,
         "profile_digest": digest_of(profile),
+        **shared.constants,
     }
     latest = ports["status"].fields if "status" in ports else ()
-    if isinstance(profile, Modem):
-        places, constants["modes"] = _MODEM_PLACES, len(profile.modes)
-        status = [*block.top.counters, *latest, *block.top.readings]
-    else:
-        places, constants["payload_bytes"] = _PLACES, profile.payload_bytes
-        status = [Field("frames", WORD), *[Field("bad_frames", WORD)] * bool(latest), *latest]
+    counters = [*(shared.counters if latest else shared.counters[:1]), *block.top.counters]
+    status = [*counters, *latest, *block.top.readings]
 
     def placed(field: Field, kind: Kind, reset: tuple[int, ...] = ()) -> Register:
-        address, description = places[field.name]
+        address, description = shared.places[field.name]
         return Register(field.name, address, kind, field.format, description, reset, field.count)
 
     resets = {key: tuple(np.ravel(v).tolist()) for key, v in block.top.at_reset(profile).items()}

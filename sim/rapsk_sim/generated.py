@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Literal
 
 from rapsk.modem.files import from_table
-from rapsk.modem.identity import Blueprint, table_of
+from rapsk.modem.identity import table_of
+from rapsk.modem.kinds import Blueprint
 from rapsk_sim.runner.cache import cached
 from rapsk_sim.runner.process import run_tool
 

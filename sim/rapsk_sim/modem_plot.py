@@ -8,9 +8,9 @@ from rapsk.errors import require_extra
 from rapsk.iq.radio.diagnosis import diagnose
 from rapsk.iq.radio.receiving import Demodulation
 from rapsk.iq.radio.spectrum import BINS
-from rapsk.modem.air import Shorts
 from rapsk.modem.receive.monitor import Readings
 from rapsk.modem.receive.streams import SAMPLE
+from rapsk.modem.waveform import Shorts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,7 @@ from amaranth.lib import wiring
 from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Port
 from rapsk.ldpc.settings import ITERATIONS
-from rapsk.modem import Modem
-from rapsk.modem.air import FRAME_SAMPLES
+from rapsk.modem.kinds import cores_of, frame_samples
 from rapsk.profile import SYMBOLS
 from rapsk.registers import ADDRESS_BITS
 from rapsk.vectors.manifest import RUN_END, runs_port
@@ -59,10 +58,12 @@ def _patience(layout: Layout) -> int:
     fields = [
         field.name for p in block_ports(layout.profile, layout.block).values() for field in p.fields
     ]
-    if isinstance(profile := layout.profile, Modem):
-        return 4 * FRAME_SAMPLES
-    passes = profile.label_bits * ITERATIONS.max if "iterations" in fields else 0
-    return 4 * SYMBOLS + passes * _PASS_CLOCKS_A_WORD * SYMBOLS // profile.decoder.lanes
+    clocks = 4 * frame_samples(layout.profile)
+    if "iterations" not in fields:
+        return clocks
+    (core,) = cores_of(layout.profile)  # only a profile's blocks report them
+    passes = core.label_bits * ITERATIONS.max
+    return clocks + passes * _PASS_CLOCKS_A_WORD * SYMBOLS // core.decoder.lanes
 
 
 def _declaration(name: str, member: wiring.Member) -> str:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from rapsk.base.outputs import output_folder
 from rapsk.blocks import TOPS, tops_of
-from rapsk.modem.identity import Blueprint, toml_of
+from rapsk.modem.identity import toml_of
+from rapsk.modem.kinds import Blueprint
 from rapsk.vectors.modem_sources import seeded
 from rapsk_hdl.export.bench import bench_verilog
 from rapsk_hdl.export.constraints import clock_constraint

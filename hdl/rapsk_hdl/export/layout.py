@@ -1,7 +1,7 @@
 """The names in an export, which its files use to refer to each other."""
 
 from rapsk.blocks import block_ports, find_block
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk.registers import register_map
 from rapsk.vectors.manifest import file_name
 from rapsk_hdl.verilog import module_name, stream_ports

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from rapsk.blocks.ports import Port
 from rapsk.ldpc import LENGTH, Code
-from rapsk.profile import Profile
+from rapsk.modem.kinds import cores_of
 from rapsk.registers import ADDRESS_BITS, Register
 from rapsk_hdl.bus.wrapper import BUS_PREFIX
 from rapsk_hdl.export.core_file import VERILATOR_OPTIONS, core_name
@@ -60,7 +60,7 @@ Any other write, and any access to another address, answers SLVERR.
 def block_page(layout: Layout) -> str:
     registers = layout.registers.values()
     takes_code = any(field.name == "code" for port in layout.streams for field in port.fields)
-    codes = layout.profile.held_codes if takes_code and isinstance(layout.profile, Profile) else ()
+    codes = cores_of(layout.profile)[0].held_codes if takes_code else ()  # a profile's blocks do
     return _PAGE.format(
         layout=layout,
         ports=port_table(layout.streams),

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from rapsk.base.outputs import output_folder
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk_hdl.synth import nextpnr
 from rapsk_hdl.synth.boards import find_board
 from rapsk_hdl.synth.project import Target, prepare

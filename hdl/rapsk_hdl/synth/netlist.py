@@ -5,7 +5,7 @@ from pathlib import Path
 
 from amaranth.back import rtlil
 
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk_hdl.synth.cell_models import cell_models
 from rapsk_hdl.synth.project import synthesis_script, without_brackets
 from rapsk_hdl.synth.tools import keeping_failed_log, no_progress

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,9 +12,10 @@ from amaranth.lib import wiring
 from rapsk.blocks import ALL_BLOCKS, MODEM_BLOCKS
 from rapsk.errors import RapskError, require_choice, require_integer, require_number
 from rapsk.modem import Modem
-from rapsk.modem.air import SAMPLES_PER_SYMBOL
-from rapsk.modem.identity import Blueprint
 from rapsk.modem.impairments import SYMBOL_RATE
+from rapsk.modem.kinds import Blueprint, by_kind
+from rapsk.modem.waveform import SAMPLES_PER_SYMBOL
+from rapsk.profile import Profile
 from rapsk_hdl.catalog import build_block
 from rapsk_hdl.modem.transceiver import Transceiver
 from rapsk_hdl.parts.rotator import MAPPED_ALONE
@@ -30,7 +31,6 @@ from rapsk_hdl.tester.modem.radio_emulator import RadioEmulator
 EMULATOR = "channel_emulator"
 BOTH_TOPS = "modem"
 _PART_CLOCK_MHZ = 100
-_MODEM_CLOCK_MHZ = SAMPLES_PER_SYMBOL * SYMBOL_RATE / 1e6
 _BLOCK_MODULE = "top.design.block"
 
 # No core uses what it reads from an address in the clock that writes it. Unless Yosys is told so,
@@ -53,6 +53,26 @@ _SYNTHESIS = {
     "ecp5": "synth_ecp5 -top top -nowidelut",
     "xc7": "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf -top top",
 }
+
+
+@dataclass(frozen=True)
+class _Flow:
+    """What depends on the kind of blueprint. `designs` are those that no block declares."""
+
+    designs: Mapping[str, Callable[[], wiring.Component]]
+    enough_mhz: float | None = None
+    drops_spare_names: bool = False
+
+
+def _flow(blueprint: Blueprint) -> _Flow:
+    def of_profile(profile: Profile) -> _Flow:
+        return _Flow({EMULATOR: lambda: ChannelEmulator(profile)})
+
+    def of_modem(modem: Modem) -> _Flow:
+        designs = {EMULATOR: RadioEmulator, BOTH_TOPS: lambda: Transceiver(modem)}
+        return _Flow(designs, SAMPLES_PER_SYMBOL * SYMBOL_RATE / 1e6, drops_spare_names=True)
+
+    return by_kind(blueprint, of_profile, of_modem)
 
 
 @dataclass(frozen=True)
@@ -81,8 +101,8 @@ class Target:
 
     def clocked_for(self, profile: Blueprint) -> "Target":
         """Unless told, a modem runs no faster than its channel of 56 MHz needs."""
-        if self.clock_mhz is None and isinstance(profile, Modem):
-            return replace(self, clock_mhz=min(self.clock_hz / 1e6, _MODEM_CLOCK_MHZ))
+        if self.clock_mhz is None and (enough := _flow(profile).enough_mhz):
+            return replace(self, clock_mhz=min(self.clock_hz / 1e6, enough))
         return self
 
     @property
@@ -158,7 +178,7 @@ def synthesis_script(
         synthesis = [*_ECP5_TUNING, *synthesis, *_ECP5_REJOINING]
     steps = ["read_rtlil top.il", _IGNORE_COLLISIONS, *before, *synthesis, *after]
     script = "".join(f"{step}\n" for step in steps)
-    return without_spare_names(script) if isinstance(profile, Modem) else script
+    return without_spare_names(script) if _flow(profile).drops_spare_names else script
 
 
 def without_brackets(design: str) -> str:
@@ -184,10 +204,8 @@ def without_spare_names(script: str) -> str:
 def _design(profile: Blueprint, target: Target) -> wiring.Component:
     if target.block is None:
         return LinkTester(profile, target.clock_hz)
-    if target.block == EMULATOR:
-        return RadioEmulator() if isinstance(profile, Modem) else ChannelEmulator(profile)
-    if target.block != BOTH_TOPS:
+    if target.block not in (EMULATOR, BOTH_TOPS):
         return build_block(profile, target.block)
-    if isinstance(profile, Modem):
-        return Transceiver(profile)
+    if design := _flow(profile).designs.get(target.block):
+        return design()
     raise RapskError(f"block {BOTH_TOPS} is a modem's two tops, and {profile.name} is a profile")

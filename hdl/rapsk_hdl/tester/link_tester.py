@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.modem import Modem
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint, by_kind
 from rapsk.profile import Profile
 from rapsk.tester.counters import FRAME_ERRORS, FRAMES, counters
 from rapsk.tester.modem.registers import modem_tester_registers
@@ -85,6 +85,16 @@ class Link(wiring.Component):
         return m
 
 
+def _profile_parts(profile: Profile) -> tuple[RegisterFile, wiring.Component]:
+    registers = RegisterFile(tester_registers(profile).values())
+    return registers, Link(profile, registers.settings.shape(), registers.status.shape())
+
+
+def _modem_parts(modem: Modem) -> tuple[RegisterFile, wiring.Component]:
+    registers = RegisterFile(modem_tester_registers(modem).values())
+    return registers, ModemLink(modem, registers.settings.shape(), registers.status.shape())
+
+
 class LinkTester(wiring.Component):
     """The link of a profile or of a modem, and its registers, behind a UART.
 
@@ -105,13 +115,7 @@ class LinkTester(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.bridge = bridge = UartBridge(round(self._clock_hz / BAUD), buses=2)
-        link: Link | ModemLink
-        if isinstance(self._profile, Modem):
-            registers = RegisterFile(modem_tester_registers(self._profile).values())
-            link = ModemLink(self._profile, registers.settings.shape(), registers.status.shape())
-        else:
-            registers = RegisterFile(tester_registers(self._profile).values())
-            link = Link(self._profile, registers.settings.shape(), registers.status.shape())
+        registers, link = by_kind(self._profile, _profile_parts, _modem_parts)
         m.submodules.registers = registers
         m.submodules.link = DomainRenamer("link")(link)
 

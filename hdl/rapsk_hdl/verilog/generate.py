@@ -6,7 +6,8 @@ from amaranth.lib import wiring
 from rapsk.base.caches import user_cache
 from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Port
-from rapsk.modem.identity import Blueprint, identifier_of
+from rapsk.modem.identity import identifier_of
+from rapsk.modem.kinds import Blueprint
 from rapsk_hdl.block import block_members, plain_members
 from rapsk_hdl.bus.wrapper import AxiWrapper
 from rapsk_hdl.catalog import build_block

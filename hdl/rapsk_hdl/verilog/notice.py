@@ -3,7 +3,8 @@
 from importlib.metadata import distribution, version
 
 from rapsk.errors import RapskError
-from rapsk.modem.identity import Blueprint, digest_of
+from rapsk.modem.identity import digest_of
+from rapsk.modem.kinds import Blueprint
 
 
 def licence() -> str:

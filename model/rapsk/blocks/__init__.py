@@ -11,9 +11,8 @@ from collections.abc import Collection, Iterator, Sequence
 from rapsk.blocks.declaration import Block
 from rapsk.blocks.ports import Port
 from rapsk.errors import require_choice
-from rapsk.modem import Modem
+from rapsk.modem.kinds import Blueprint, by_kind
 from rapsk.moves import moved_names
-from rapsk.profile import Profile
 
 __getattr__ = moved_names(__name__)
 
@@ -55,7 +54,7 @@ def find_block(name: str) -> Block:
     return _DECLARED[name]
 
 
-def blocks_of(profile: Profile | Modem, wanted: Collection[str] = BLOCKS) -> tuple[str, ...]:
+def blocks_of(profile: Blueprint, wanted: Collection[str] = BLOCKS) -> tuple[str, ...]:
     """`wanted`, checked against the profile. The default stands for every block that it has."""
     if wanted is BLOCKS:
         return tuple(name for name, block in _DECLARED.items() if block.exists_in(profile))
@@ -64,10 +63,10 @@ def blocks_of(profile: Profile | Modem, wanted: Collection[str] = BLOCKS) -> tup
     return tuple(dict.fromkeys(wanted))
 
 
-def tops_of(profile: Profile | Modem) -> tuple[str, ...]:
-    return MODEM_TOPS if isinstance(profile, Modem) else TOPS
+def tops_of(profile: Blueprint) -> tuple[str, ...]:
+    return by_kind(profile, lambda _: TOPS, lambda _: MODEM_TOPS)
 
 
-def block_ports(profile: Profile | Modem, block: str) -> dict[str, Port]:
+def block_ports(profile: Blueprint, block: str) -> dict[str, Port]:
     """A block's stream ports by name. For a top, `settings` describes its registers instead."""
     return find_block(block).ports(profile)

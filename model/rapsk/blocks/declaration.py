@@ -11,7 +11,7 @@ from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Fields, Given
 from rapsk.blocks.ports import Field, Port
 from rapsk.errors import RapskError
-from rapsk.modem import Modem
+from rapsk.modem.kinds import kind_of
 
 # For each frame of a block: the beats of `i`, and the one beat of `settings`.
 Stimuli = Iterator[tuple[Fields, Fields]]
@@ -131,12 +131,12 @@ class Block:
         return self.of_modem and self.state is not None and self.top is None
 
     def exists_in(self, profile: Any) -> bool:
-        if self.of_modem != isinstance(profile, Modem):
+        if self.of_modem != (kind_of(profile) == "modem"):
             return False
         return self.needs is None or bool(getattr(profile, self.needs))
 
     def require_in(self, profile: Any) -> None:
-        if self.of_modem != isinstance(profile, Modem):
+        if self.of_modem != (kind_of(profile) == "modem"):
             owner = "a modem, such as backhaul" if self.of_modem else "a profile"
             raise RapskError(f"{profile.name} has no block {self.name}, which belongs to {owner}")
         if not self.exists_in(profile):

@@ -4,20 +4,17 @@ from typing import Any
 
 from rapsk.modem.definition import Modem
 from rapsk.modem.files import MODEMS, load_modem, modem_to_table, modem_to_toml
-from rapsk.profile import Profile, identity
+from rapsk.modem.kinds import Blueprint, by_kind
+from rapsk.profile import identity
 from rapsk.profile.files import profile_to_table, profile_to_toml
-
-Blueprint = Profile | Modem
 
 
 def table_of(blueprint: Blueprint) -> dict[str, Any]:
-    return (
-        modem_to_table(blueprint) if isinstance(blueprint, Modem) else profile_to_table(blueprint)
-    )
+    return by_kind(blueprint, profile_to_table, modem_to_table)
 
 
 def toml_of(blueprint: Blueprint) -> str:
-    return modem_to_toml(blueprint) if isinstance(blueprint, Modem) else profile_to_toml(blueprint)
+    return by_kind(blueprint, profile_to_toml, modem_to_toml)
 
 
 def digest_of(blueprint: Blueprint) -> int:
@@ -30,8 +27,10 @@ def identifier_of(blueprint: Blueprint) -> str:
     >>> identifier_of(load_modem("backhaul"))
     'rapsk_backhaul'
     """
-    if isinstance(blueprint, Profile):
-        return identity.profile_identifier(blueprint)
-    if blueprint.name in MODEMS and blueprint == load_modem(blueprint.name):
-        return f"rapsk_{blueprint.name}"
-    return identity.marked_name(blueprint.name, digest_of(blueprint))
+    return by_kind(blueprint, identity.profile_identifier, _modem_identifier)
+
+
+def _modem_identifier(modem: Modem) -> str:
+    if modem.name in MODEMS and modem == load_modem(modem.name):
+        return f"rapsk_{modem.name}"
+    return identity.marked_name(modem.name, digest_of(modem))

@@ -13,10 +13,10 @@ from rapsk.channel import noise_variance
 from rapsk.errors import RapskError, require_number
 from rapsk.kernels import noise
 from rapsk.kernels.jit import kernel
-from rapsk.modem.air import PORT, SAMPLES_PER_SYMBOL, Shorts
 from rapsk.modem.impairments import Impairments
 from rapsk.modem.pulse import root_raised_cosine
 from rapsk.modem.resampling import RATE_RANGE, Resampler, Samples
+from rapsk.modem.waveform import PORT, SAMPLES_PER_SYMBOL, Shorts
 
 _REACH = 8  # of the rays' interpolating filter, in symbols each way
 _BATCH = 1 << 14  # random numbers are drawn for this many samples at a time

@@ -16,7 +16,7 @@ from rapsk.iq import Capture
 from rapsk.iq.radio.receiving import port_samples
 from rapsk.iq.radio.tuning import Tuning
 from rapsk.modem import Modem
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint, by_kind
 from rapsk.modem.receive.front_end import FrontEnd
 from rapsk.modem.transmit.air_framer import air_frame
 from rapsk.modem.transmit.shaper import Shaper
@@ -78,9 +78,11 @@ def from_seed(
 
 def seeded(folder: Path, blueprint: Blueprint, **options: Any) -> VectorSet:
     """`from_seed`, or that of a profile."""
-    if isinstance(blueprint, Modem):
-        return from_seed(folder, blueprint, **options)
-    return sources.from_seed(folder, blueprint, **options)
+    return by_kind(
+        blueprint,
+        lambda profile: sources.from_seed(folder, profile, **options),
+        lambda modem: from_seed(folder, modem, **options),
+    )
 
 
 def from_payload(

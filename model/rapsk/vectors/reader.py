@@ -13,8 +13,8 @@ from rapsk.base.arrays import Ints
 from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Field, Port
 from rapsk.errors import RapskError
-from rapsk.modem import Modem
 from rapsk.modem.files import modem_from_table
+from rapsk.modem.kinds import Blueprint
 from rapsk.profile import Profile
 from rapsk.profile.files import profile_from_table
 from rapsk.vectors.manifest import FORMAT_VERSION, MANIFEST, describe_port, file_name, runs_port
@@ -53,19 +53,16 @@ class VectorSet:
 
     def __init__(self, folder: Path, manifest: Mapping[str, Any]) -> None:
         self.folder, self.manifest = folder, manifest
-        self.made_for: Profile | Modem = (
-            modem_from_table(manifest["modem"])
-            if "modem" in manifest
-            else profile_from_table(manifest["profile"])
-        )
+        self._profile = None if "modem" in manifest else profile_from_table(manifest["profile"])
+        self.made_for: Blueprint = self._profile or modem_from_table(manifest["modem"])
         self.blocks: tuple[str, ...] = tuple(manifest["blocks"])
         self._ports = {block: block_ports(self.made_for, block) for block in self.blocks}
 
     @property
     def profile(self) -> Profile:
-        if isinstance(self.made_for, Modem):
+        if self._profile is None:
             raise RapskError(f"{self.folder} holds a modem's vectors, not a profile's")
-        return self.made_for
+        return self._profile
 
     def ports(self, block: str) -> dict[str, Port]:
         if block not in self._ports:

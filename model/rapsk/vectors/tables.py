@@ -10,6 +10,7 @@ from rapsk.blocks.ports import BYTE, Field, Port
 from rapsk.frame.framing import scrambler_sequence
 from rapsk.modem import Modem, pulse
 from rapsk.modem.integers import COSINE, PHASOR
+from rapsk.modem.kinds import Blueprint, by_kind
 from rapsk.modem.receive import equalizer, interpolator
 from rapsk.profile import Profile
 from rapsk.receive import cordic, gain
@@ -17,9 +18,9 @@ from rapsk.receive.llr import cosine_table
 from rapsk.transmit.mapper import phasors, ring_coefficients
 
 
-def model_tables(profile: Profile | Modem) -> Iterator[tuple[Port, Fields]]:
+def model_tables(profile: Blueprint) -> Iterator[tuple[Port, Fields]]:
     """Each table's layout, and its entries from address 0."""
-    return _modem_tables(profile) if isinstance(profile, Modem) else _core_tables(profile)
+    return by_kind(profile, _core_tables, _modem_tables)
 
 
 def _modem_tables(modem: Modem) -> Iterator[tuple[Port, Fields]]:

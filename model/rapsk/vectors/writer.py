@@ -11,10 +11,8 @@ from rapsk.blocks import BLOCKS, block_ports, blocks_of, find_block
 from rapsk.blocks.case import Case
 from rapsk.blocks.ports import Port
 from rapsk.errors import RapskError, require_choice
-from rapsk.modem import Modem
-from rapsk.modem.files import modem_to_table
-from rapsk.profile import Profile
-from rapsk.profile.files import profile_to_table
+from rapsk.modem.identity import table_of
+from rapsk.modem.kinds import Blueprint, kind_of
 from rapsk.vectors import manifest
 from rapsk.vectors.exports import EXPORTS, export_file
 from rapsk.vectors.reader import VectorSet
@@ -31,7 +29,7 @@ class EmptyPortError(RapskError):
 
 def write_vectors(
     folder: Path,
-    profile: Profile | Modem,
+    profile: Blueprint,
     cases: Iterable[Case],
     *,
     blocks: Collection[str] = BLOCKS,
@@ -73,23 +71,17 @@ def write_vectors(
             tables.append(_finish(staging, port, entry | manifest.describe_words(port), exports))
         contents: dict[str, Any] = {
             "format_version": manifest.FORMAT_VERSION,
-            **_describe(profile),
+            kind_of(profile): table_of(profile),
             **origin,
             "blocks": groups,
             "files": files,
             "tables": tables,
         }
-        if isinstance(profile, Modem):
+        if any(find_block(block).has_runs for block in blocks_of(profile)):
             contents["runs"] = list(_write_runs(VectorSet(staging, contents), exports))
         text = json.dumps(contents, indent=1, allow_nan=False) + "\n"
         (staging / manifest.MANIFEST).write_bytes(text.encode())
     return VectorSet(Path(folder), contents)
-
-
-def _describe(profile: Profile | Modem) -> dict[str, Any]:
-    if isinstance(profile, Modem):
-        return {"modem": modem_to_table(profile)}
-    return {"profile": profile_to_table(profile)}
 
 
 def _append(folder: Path, model: BlockModel, case: Case, groups: list[dict[str, Any]]) -> None:

@@ -12,7 +12,7 @@ from typing import NoReturn, TypeVar
 from rapsk.blocks import ALL_BLOCKS, BLOCKS, MODEM_BLOCKS, blocks_of
 from rapsk.errors import RapskError
 from rapsk.modem.files import load_modem_or_profile
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk.profile.builtin import DEFAULT_PROFILE
 from rapsk.vectors import VectorSet
 from rapsk.vectors.modem_sources import seeded

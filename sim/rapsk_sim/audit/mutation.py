@@ -9,7 +9,7 @@ from typing import Any
 from amaranth.hdl import Fragment
 
 from rapsk.errors import RapskError
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk.vectors import VectorSet
 from rapsk_hdl.block import BlockComponent
 from rapsk_hdl.catalog import build_block

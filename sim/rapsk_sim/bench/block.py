@@ -16,7 +16,7 @@ from rapsk import ldpc
 from rapsk.base.arrays import Ints
 from rapsk.blocks import find_block
 from rapsk.errors import RapskError
-from rapsk.modem.air import FRAME_SAMPLES
+from rapsk.modem.kinds import frame_samples
 from rapsk.vectors import CHANNEL, Frame, VectorSet
 from rapsk.vectors.reader import runs_of
 from rapsk_sim.bench.drivers import Sink, Source, signal
@@ -287,7 +287,8 @@ class Bench:
         """How long a jam waits, and how long decoding may keep every port still."""
         status = self._ports.get("status")
         if self._top and self._top.counts:  # a modem may be busy within for two frames
-            return 2 * FRAME_SAMPLES, 2 * FRAME_SAMPLES
+            frame = frame_samples(self._vectors.made_for)
+            return 2 * frame, 2 * frame
         if status is None or all(field.name != "iterations" for field in status.fields):
             return _JAM_CLOCKS, 0
         iterations = self._vectors.values(self._block, "status")["iterations"]

@@ -12,7 +12,7 @@ from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp
 from numpy.typing import ArrayLike
 
 from rapsk.blocks import find_block
-from rapsk.modem.identity import Blueprint
+from rapsk.modem.kinds import Blueprint
 from rapsk.registers import ADDRESS_BITS, WORD, WORD_BYTES, register_map, settings_writes
 from rapsk_sim.bench.drivers import signal
 from rapsk_sim.bench.scoreboard import Scoreboard

@@ -102,4 +102,4 @@ class ModemHost:
         register = register_map(self._run.modem, "modem_receiver")[_FROM_THE_RECEIVER]
         counts[register.name] = self._connection.read(RECEIVER_BASE + register.address)
         tester.require_kept(self._settings)
-        return Counts(**counts)
+        return Counts(**counts, air=self._run.modem.air)

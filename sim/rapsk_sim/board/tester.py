@@ -6,7 +6,8 @@ from dataclasses import asdict
 
 from rapsk.errors import RapskError, require_integer
 from rapsk.modem.files import MODEMS, load_modem
-from rapsk.modem.identity import Blueprint, digest_of
+from rapsk.modem.identity import digest_of
+from rapsk.modem.kinds import Blueprint
 from rapsk.profile.builtin import PROFILES
 from rapsk.registers import WORD, Register
 from rapsk.tester import registers as of_profile

@@ -9,7 +9,7 @@ from rapsk.errors import require_integer
 from rapsk.modem import Modem
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
 from rapsk.modem.receive.receiver import Receiver
-from rapsk.modem.transmit.transmitter import LEAD_IN, LEAD_OUT, Transmitter
+from rapsk.modem.transmit.transmitter import Transmitter
 
 # Two frames to receive and decode, one to wait for a header, and as many for the way back.
 FEEDBACK_FRAMES = 6
@@ -40,7 +40,7 @@ def adaptive_link(
     sender, receiver, random = Transmitter(modem), Receiver(modem), np.random.default_rng(seed)
     advice, history = deque([0] * (late + 1)), list[Sent]()
     under_way: dict[int, tuple[Sent, bytes]] = {}
-    for count in range(-LEAD_IN, frames + LEAD_OUT):
+    for count in range(-modem.air.lead_in, frames + modem.air.lead_out):
         mode = advice.popleft()
         if 0 <= count < frames:
             payload = random.bytes(modem.modes[mode].payload_bytes)

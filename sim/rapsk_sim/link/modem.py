@@ -11,12 +11,11 @@ import numpy as np
 from rapsk.base.tables import stored_table
 from rapsk.errors import RapskError, require_number
 from rapsk.modem import Modem
-from rapsk.modem.air import FRAME_SYMBOLS
 from rapsk.modem.files import modem_to_table
 from rapsk.modem.impairments import Impairments
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
 from rapsk.modem.receive.receiver import Frame, Receiver
-from rapsk.modem.transmit.transmitter import LEAD_IN, LEAD_OUT, Transmitter
+from rapsk.modem.transmit.transmitter import Transmitter
 from rapsk.receive.receiver import CorrectedStatus
 from rapsk.reference.amplifier import Amplifier, BackedOff
 from rapsk.reference.phase_mask import PhaseMask, symbol_phases
@@ -88,7 +87,7 @@ class ModemLink(Experiment):
             drawn if self.reference else Impairments(**given),
             stream(_NOISE),
             symbol_phases=phases,
-            faded=(burst * BURST_FRAMES - LEAD_IN) * FRAME_SYMBOLS,
+            faded=(burst * BURST_FRAMES - self.modem.air.lead_in) * self.modem.air.frame_symbols,
         )
 
 
@@ -115,11 +114,11 @@ def _burst(link: ModemLink, db: float, seed: int, burst: int) -> list[Outcomes]:
     payloads = Source(seed, range(first, first + BURST_FRAMES)).data(mode.payload_bytes)
     sender, receiver = Transmitter(link.modem), Receiver(link.modem)
     channel, frames = link.channel(db, seed, burst), []
-    stage = None
+    stage, air = None, link.modem.air
     if link.amplifier:
         probe = from_port(Transmitter(link.modem).send(index, payloads[0].tobytes()))
         stage = BackedOff.for_signal(link.amplifier, link.backoff_db, probe.astype(complex))
-    for payload in (*[None] * LEAD_IN, *payloads, *[None] * LEAD_OUT):
+    for payload in (*[None] * air.lead_in, *payloads, *[None] * air.lead_out):
         iq = sender.idle() if payload is None else sender.send(index, payload.tobytes())
         samples = from_port(iq)
         for piece in channel.pieces(stage(samples.astype(complex)) if stage else samples):

@@ -5,8 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.modem import Modem
-from rapsk.modem.transmit.transmitter import LEAD_IN
-from rapsk.tester.modem.counters import FRAMES_IN_FLIGHT
+from rapsk.tester.modem.counters import frames_in_flight
 from rapsk_hdl.bus.axi_lite import AXI_LITE
 from rapsk_hdl.modem.modem_receiver import ModemReceiver
 from rapsk_hdl.modem.modem_transmitter import ModemTransmitter
@@ -84,16 +83,18 @@ class ModemLink(wiring.Component):
 
     def _run(self, m: Module, source: PayloadSource, frame_ends: Value) -> None:
         """Idle frames, then payload until a limit, then idle frames until it has all arrived."""
-        settings, status, air_frames = self.settings, self.status, Signal(range(16))
+        settings, status, air = self.settings, self.status, self._modem.air
+        in_flight = frames_in_flight(air)
+        air_frames = Signal(range(max(16, in_flight + 1)))
         missing = register(m, (status.frames - status.good_frames)[: len(status.frames)])
-        lost = register(m, missing - FRAMES_IN_FLIGHT, name="surely_lost")
+        lost = register(m, missing - in_flight, name="surely_lost")
         limits = ((status.frames, settings.frame_limit), (lost, settings.frame_error_limit))
         reached = [register(m, limit.any()) & register(m, n == limit) for n, limit in limits]
         with m.If(frame_ends):
             m.d.sync += air_frames.eq(air_frames + 1)
         with m.FSM():
             # The transmitter has then chosen its last idle frame, and has that long to encode.
-            with m.State("lead in"), m.If(air_frames == LEAD_IN - 1):
+            with m.State("lead in"), m.If(air_frames == air.lead_in - 1):
                 m.next = "send"
             with m.State("send"):
                 m.d.comb += source.send.eq(1)
@@ -102,7 +103,7 @@ class ModemLink(wiring.Component):
                     m.d.sync += self.failed.eq(1)
                 with m.If(Cat(*reached, ~settings.run).any()):
                     m.next = "drain"
-            with m.State("drain"), m.If(air_frames == FRAMES_IN_FLIGHT):
+            with m.State("drain"), m.If(air_frames == in_flight):
                 m.next = "finished"
             with m.State("finished"):
                 m.d.sync += [status.finished.eq(1), self.failed.eq(missing.any())]

@@ -4,8 +4,8 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.modem.air import PORT
 from rapsk.modem.integers import PHASE_BITS, PHASOR
+from rapsk.modem.waveform import PORT
 from rapsk.tester.modem import radio_emulator as model
 from rapsk.tester.modem.radio_emulator import FADED_PHASOR, GAIN
 from rapsk.tester.uniform import SEED

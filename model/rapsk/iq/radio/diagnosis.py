@@ -4,11 +4,9 @@ import math
 
 from rapsk.iq.radio.receiving import Demodulation
 from rapsk.iq.recordings import MODEM_KEY, PROFILE_KEY
-from rapsk.modem.air import FRAME_SAMPLES
-from rapsk.modem.receive.frame_search import NOISE_POWER, WINDOW
-from rapsk.modem.transmit.transmitter import LEAD_IN
+from rapsk.modem.receive.frame_search import search_plan
 
-_CLEAR_PREAMBLE = 40 * NOISE_POWER  # noise alone reaches this once in 10¹⁰ samples
+_CLEAR_PREAMBLE = 40  # times the power of noise, which reaches this once in 10¹⁰ samples
 _OFFSET_RANGE = 0.03  # of the symbol rate
 _CLIPPED_SHARE = 1e-3
 # What the modem's own loops may cost a mode.
@@ -33,15 +31,18 @@ def diagnose(run: Demodulation) -> str:
 
 def _furthest(run: Demodulation) -> tuple[str, str]:
     receiver, blocks = run.receiver, run.receiver.front_end
-    frames = run.port_samples / FRAME_SAMPLES
+    air, search = receiver.modem.air, search_plan(receiver.modem.air)
+    frames = run.port_samples / air.frame_samples
     if run.last_failure:
         return "locked and read headers, but no frame decoded", _failure(run)
     if run.verdicts["cut short"]:
         return "locked and read a header", "the recording ends inside the first payload frame"
     if run.verdicts["idle"]:
         return "locked and read headers", "every frame that was read is idle"
-    if frames < LEAD_IN - 1:
-        return "no frame", f"the recording is {frames:.2g} frames long, and locking takes {LEAD_IN}"
+    if frames < air.lead_in - 1:
+        return "no frame", (
+            f"the recording is {frames:.2g} frames long, and locking takes {air.lead_in}"
+        )
     if receiver.locked_slots:
         return "locked on the pilots, but read no header", "the SNR is too low, or lock was brief"
     if blocks.synchronizer.starts > frames / 4:
@@ -51,9 +52,9 @@ def _furthest(run: Demodulation) -> tuple[str, str]:
         )
     if mistuned := _mistuning(run):
         return "found no frames", mistuned
-    if blocks.frame_search.strongest >= _CLEAR_PREAMBLE:
+    if blocks.frame_search.strongest >= _CLEAR_PREAMBLE * search.noise_power:
         return "found preambles, but not a frame apart", (
-            f"the sample rate is more than {1e6 * WINDOW / FRAME_SAMPLES:.0f} ppm from "
+            f"the sample rate is more than {1e6 * search.window / air.frame_samples:.0f} ppm from "
             f"{run.tuning.samples_per_symbol:.6g} samples a symbol, or samples are missing"
         )
     if not run.spectrum.density.any():

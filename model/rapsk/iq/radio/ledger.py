@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass
 
-from rapsk.modem.air import FRAME_SAMPLES
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk.modem.header import IDLE, NUMBERS, Header
 from rapsk.modem.receive.receiver import Frame
 
@@ -31,7 +31,8 @@ class Loss:
 class Ledger:
     """Takes every frame in turn. Payload frames count from 0, as the transmitter's do."""
 
-    def __init__(self) -> None:
+    def __init__(self, air: AirFormat = BACKHAUL_AIR) -> None:
+        self._air = air
         self.losses: list[Loss] = []
         self.good_frames = self.payload_bytes = self.repeated_frames = 0
         self._counted = self._expected = self._headerless = 0
@@ -76,7 +77,7 @@ class Ledger:
         gap, last = (header.number - self._expected) % NUMBERS, self._last
         if last is None or last.header is None:
             return gap
-        between = round((frame.position - last.position) / FRAME_SAMPLES) - 1
+        between = round((frame.position - last.position) / self._air.frame_samples) - 1
         if header.mode == last.header.mode == IDLE:
             if header.number == 0 and header.length <= last.header.length:
                 return 0  # another transmission begins

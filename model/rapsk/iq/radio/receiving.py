@@ -17,9 +17,9 @@ from rapsk.iq.radio.sending import INTEGER_LEVEL
 from rapsk.iq.radio.spectrum import Spectrum
 from rapsk.iq.radio.tuning import BLOCK, Mixer, Tuning
 from rapsk.modem import Modem
-from rapsk.modem.air import PORT, Shorts
 from rapsk.modem.receive.receiver import Frame, Receiver
 from rapsk.modem.resampling import Resampler
+from rapsk.modem.waveform import PORT, Shorts
 
 _PIECE = 64 * BLOCK
 _HEAP_BYTES = 30 << 20
@@ -74,7 +74,7 @@ class Demodulation:
         progress: Progress | None = None,
     ) -> None:
         self.source, self.tuning = source, tuning or Tuning.of(source.metadata)
-        self.receiver, self.ledger, self.spectrum = Receiver(modem), Ledger(), Spectrum()
+        self.receiver, self.ledger, self.spectrum = Receiver(modem), Ledger(modem.air), Spectrum()
         self.verdicts: Counter[str] = Counter()
         self.last_failure: Frame | None = None
         self.samples = self.port_samples = self.clipped = 0

@@ -10,9 +10,9 @@ import numpy as np
 from rapsk.base.arrays import Complexes
 from rapsk.errors import RapskError, require_number
 from rapsk.iq.recordings import SAMPLE_RATE_KEY, SYMBOL_RATE_KEY
-from rapsk.modem.air import SAMPLES_PER_SYMBOL
 from rapsk.modem.impairments import SYMBOL_RATE
 from rapsk.modem.resampling import RATE_RANGE
+from rapsk.modem.waveform import SAMPLES_PER_SYMBOL
 
 # Whatever adapts outside the bit-true model does so once in this many samples.
 BLOCK = 4096

@@ -13,9 +13,9 @@ from rapsk.base.arrays import Ints
 from rapsk.base.fixed import Format, narrow
 from rapsk.channel import noise_variance
 from rapsk.errors import RapskError, require_integer, require_number
-from rapsk.modem.air import PORT, SAMPLES_PER_SYMBOL
 from rapsk.modem.impairments import SYMBOL_RATE, Impairments
 from rapsk.modem.integers import COSINE, PHASE_BITS, PHASOR
+from rapsk.modem.waveform import PORT, SAMPLES_PER_SYMBOL
 from rapsk.tester.channel_emulator import WHITE_SIGMA
 from rapsk.tester.gaussian import GAUSSIAN, OFFSET, to_gaussian
 from rapsk.tester.uniform import Uniform
