@@ -10,7 +10,8 @@ from amaranth import Const, Module, Signal, Value, signed
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 
 _TERMS_A_CLOCK = 3
-FIR_LATENCY = 3
+TIMES_LATENCY = 2
+FIR_LATENCY = TIMES_LATENCY + 1
 
 
 def signed_digits(constant: int) -> Iterator[tuple[int, int]]:
@@ -37,16 +38,17 @@ def signed_sum(terms: Sequence[tuple[int, Value]]) -> Value:
     return total
 
 
-def times(m: Module, value: Value, constant: int) -> Value:
-    """value·constant, two clocks later."""
+def times(m: Module, value: Value, constant: int, name: str = "product") -> Value:
+    """value·constant, `TIMES_LATENCY` clocks later."""
     terms = [(sign, value.shift_left(place)) for sign, place in signed_digits(constant)]
     terms.sort(key=lambda term: -term[0])
     count = -(-len(terms) // _TERMS_A_CLOCK)
     width = len(value) + abs(constant).bit_length() + 1
-    parts = (register(m, fitted(signed_sum(terms[n::count]), width)) for n in range(count))
-    return register(
-        m, fitted(functools.reduce(operator.add, parts, Const(0)), width), name="product"
+    parts = (
+        register(m, fitted(signed_sum(terms[n::count]), width), name=f"{name}_part{n}")
+        for n in range(count)
     )
+    return register(m, fitted(functools.reduce(operator.add, parts, Const(0)), width), name=name)
 
 
 def fitted(value: Value, width: int) -> Value:
@@ -74,13 +76,15 @@ def fir(m: Module, sample: Value, valid: Value, taps: Sequence[int], channels: i
 
     Several `channels` take turns, a sample each, and share the adders.
     """
-    products = {size: times(m, sample, size) for size in {abs(tap) for tap in taps} - {0}}
-    step, reach = delayed_flag(m, valid, FIR_LATENCY - 1), 0
+    sizes = {abs(tap) for tap in taps} - {0}
+    products = {size: times(m, sample, size, f"times{size}") for size in sizes}
+    step = delayed_flag(m, valid, TIMES_LATENCY)
+    reach = 0
     total: Value = Const(0)
-    for tap in reversed(taps):
+    for place, tap in reversed(list(enumerate(taps))):
         reach += abs(tap)
         shape = signed(len(sample) + reach.bit_length())
-        partials = [Signal(shape, name="partial") for _ in range(channels)]
+        partials = [Signal(shape, name=f"sum_from_tap{place}") for _ in range(channels)]
         term = products[abs(tap)] if tap else Const(0)
         with m.If(step):
             m.d.sync += partials[0].eq(total - term if tap < 0 else total + term)
