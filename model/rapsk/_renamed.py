@@ -1,6 +1,6 @@
 """The modem's released names that changed, as entries of `moves.MOVES`."""
 
-_RECEIVE = "rapsk.modem.receive"
+_RECEIVE, _HDL = "rapsk.modem.receive", "rapsk_hdl.modem"
 _GEARS = "SLOWEST_GEAR=TRACKING_SHIFT FASTEST_GEAR=ACQUISITION_SHIFT"
 
 # By old module and then by new: its names, each as `old=new` if it changed.
@@ -41,6 +41,9 @@ _NAMES = {
             "GEARS PER_STRETCH PER_FREQUENCY START_SLOT MARK_TO_START LOOK_AHEAD SILENT_SLOTS"
         ),
     },
+    f"{_HDL}.correlator": {f"{_HDL}._released": "POWER_BITS SUMS"},
+    f"{_HDL}.synchronizer.equalizer": {f"{_HDL}._released": "WEIGHT WINDOW"},
+    f"{_HDL}.synchronizer.pilot_loops": {"": "GEARS=_FIRST_GAINS SHORTFALL=AMPLITUDE_ERROR"},
 }
 
 RENAMED = {

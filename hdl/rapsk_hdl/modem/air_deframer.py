@@ -5,7 +5,6 @@ from amaranth.lib import data
 
 from rapsk.blocks.modem.air_deframer import BLOCK
 from rapsk.modem import Modem
-from rapsk.modem.air import FIRST_DATA_SLOT, HEADER_SCRAMBLER, HEADER_SLOTS
 from rapsk.modem.header import FIELD_BITS, IDLE, SOFT_LIMIT
 from rapsk.modem.receive.air_deframer import SOFT_SHIFT
 from rapsk_hdl.modem.frame_tracker import FrameTracker
@@ -15,16 +14,20 @@ from rapsk_hdl.modem.integers import limited, rounded
 from rapsk_hdl.parts.memories import look_up
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 
+_SOFT_LATENCY = 2
+# By this long after a frame begins, the values of a header that it cut off have left the decoder.
+_DRAINED = _SOFT_LATENCY + 6
+
 
 class AirDeframer(FreeRunning):
-    """Takes a symbol every other clock in slots 0 to 3, waits for the header, and then one a clock.
+    """Takes a symbol every other clock to the header's end, waits for it, and then one a clock.
 
     `word` is the header of the frame whose data are leaving.
 
     Members
     -------
     i : In(stream of i, q, number, locked, age)
-        Slots of 41 symbols.
+        Slots of symbols.
     o : Out(stream of i: s14.11, q: s14.11, last)
         The data of each frame that has a header and is not idle. One cut short ends in a zero.
     status : Out(stream of found, whole, held, version, mode, advice, number, length)
@@ -39,16 +42,26 @@ class AirDeframer(FreeRunning):
         super().__init__(modem)
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> Value:
-        (o, status), frame = outlets, FrameTracker(m, valid, beat)
+        (o, status), air = outlets, self._profile.air
+        frame, slots = FrameTracker(m, valid, beat, air), air.header_slots
         m.submodules.decoder = decoder = self._decoder
-        early = beat.number < FIRST_DATA_SLOT
-        in_header = register(m, early & (beat.number >= HEADER_SLOTS.start)) & frame.inside
+        early = beat.number < air.first_data_slot
+        in_header_slot = register(m, early & (beat.number >= slots.start))
+        in_header = in_header_slot & frame.inside
         self._soften(m, frame, frame.valid & in_header & ~frame.pilot)
 
-        in_lock, found, sending, waiting = Signal(), Signal(), Signal(), Signal()
-        completes = frame.ends_slot & in_header & frame.beat.number[0]
+        def is_slot(number: int) -> Value:
+            """Among the header's few slots, the number's low bits tell."""
+            bits = (slots.stop - slots.start - 1).bit_length()
+            return frame.beat.number[:bits] == number % (1 << bits)
+
+        in_lock = Signal()
+        found = Signal()
+        sending = Signal()
+        waiting = Signal()
+        completes = frame.ends_slot & in_header & is_slot(slots.stop - 1)
         with m.If(frame.pilot & in_header):
-            m.d.sync += in_lock.eq(frame.beat.locked & (in_lock | ~frame.beat.number[0]))
+            m.d.sync += in_lock.eq(frame.beat.locked & (in_lock | is_slot(slots.start)))
         with m.If(decoder.done):
             good = decoder.crc_ok & in_lock
             m.d.sync += [found.eq(good), sending.eq(good & (self.word.mode != IDLE))]
@@ -58,12 +71,14 @@ class AirDeframer(FreeRunning):
 
         is_data = frame.valid & sending & ~frame.pilot
         back = -data_turns(m, self.word.crc, decoder.done, is_data)
-        value = Mux(frame.cut, 0, turned(frame.beat.i, frame.beat.q, back[:2]))
+        data_symbol = register(m, Mux(frame.cut, 0, turned(frame.beat.i, frame.beat.q, back[:2])))
+        data_last = register(m, frame.ends | frame.cut)
+        data_valid = delayed_flag(m, is_data | frame.cut & sending, 1)
         header = WORD(Mux(found, self.word, 0))
         m.d.comb += [
-            Cat(o.p.i, o.p.q).eq(register(m, value)),
-            o.p.last.eq(register(m, frame.ends | frame.cut)),
-            o.valid.eq(delayed_flag(m, is_data | frame.cut & sending, 1)),
+            Cat(o.p.i, o.p.q).eq(data_symbol),
+            o.p.last.eq(data_last),
+            o.valid.eq(data_valid),
             status.valid.eq(frame.ends | frame.cut),
             Cat(status.p.found, status.p.whole).eq(Cat(found, frame.ends)),
             status.p.held.eq(frame.ends & frame.held),
@@ -73,15 +88,19 @@ class AirDeframer(FreeRunning):
 
     def _soften(self, m: Module, frame: FrameTracker, is_header: Value) -> None:
         """I and then Q of each header symbol, for the decoder."""
-        second, count = delayed_flag(m, is_header, 1), Signal(range(len(HEADER_SCRAMBLER) + 1))
-        m.d.sync += count.eq(Mux(frame.begins, 0, count + (is_header | second)))
-        value = register(
-            m, rounded(Mux(second, register(m, frame.beat.q), frame.beat.i), SOFT_SHIFT)
-        )
-        soft = register(m, limited(value, SOFT_LIMIT))
-        flipped = register(m, look_up(m, HEADER_SCRAMBLER, count))
+        air = self._profile.air
+        second = delayed_flag(m, is_header, 1)
+        count = Signal(range(len(air.header_scrambler) + 1), name="header_bit")
+        counts = is_header | second
+        m.d.sync += count.eq(Mux(frame.begins, 0, count + counts))
+        if air.header_fill:
+            counts &= count >= 2 * air.header_fill
+        waiting_q = register(m, frame.beat.q)
+        scaled = register(m, rounded(Mux(second, waiting_q, frame.beat.i), SOFT_SHIFT))
+        soft = register(m, limited(scaled, SOFT_LIMIT))
+        flipped = register(m, look_up(m, air.header_scrambler, count))
         m.d.comb += [
-            self._decoder.start.eq(delayed_flag(m, frame.begins, 8)),
-            self._decoder.valid.eq(delayed_flag(m, is_header | second, 2)),
+            self._decoder.start.eq(delayed_flag(m, frame.begins, _DRAINED)),
+            self._decoder.valid.eq(delayed_flag(m, counts, _SOFT_LATENCY, name="soft_valid")),
             self._decoder.soft.eq(Mux(flipped, -soft, soft)),
         ]

@@ -6,8 +6,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 
 from rapsk.blocks.modem.air_framer import BLOCK
-from rapsk.modem import Modem, air
-from rapsk.modem.air import FIRST_DATA_SLOT, FRAME_SLOTS, HEADER_SLOTS, SLOT_SYMBOLS
+from rapsk.modem import Modem
 from rapsk.modem.header import GENERATORS, IDLE, MEMORY, STEPS
 from rapsk_hdl.block import BlockComponent
 from rapsk_hdl.modem.header import WORD, crc_of, data_turns, turned
@@ -26,22 +25,24 @@ class AirFramer(BlockComponent):
     settings : In(stream of mode: 5, advice: 5, number: 7, length: 15)
         A frame's header.
     i : In(stream of i: iq, q: iq)
-        Its 16200 data symbols, or one beat that is ignored if it is idle.
+        Its data symbols, or one beat that is ignored if it is idle.
     o : Out(stream of i: iq, q: iq, last)
-        Its 16769 symbols.
+        All its symbols.
     """
 
     block = BLOCK
     _profile: Modem
 
     def elaborate(self, platform: object) -> Module:
-        m, form = Module(), self._profile.arithmetic.iq
-        word, running, ignoring = Signal(WORD), Signal(), Signal()
+        m, form, air = Module(), self._profile.arithmetic.iq, self._profile.air
+        word = Signal(WORD)
+        running = Signal()
+        ignoring = Signal()
         request, result = (stream.Signature(self.o.p.shape()).create() for _ in range(2))
         pipe, step = Pipeline(m, request, result, 2), request.valid & request.ready
         forward(m, buffered(m, result, "output"), self.o)
-        symbol = Counter(m, SLOT_SYMBOLS, step, "symbol")
-        slot = Counter(m, FRAME_SLOTS, symbol.wraps, "slot")
+        symbol = Counter(m, air.slot_symbols, step, "symbol")
+        slot = Counter(m, air.frame_slots, symbol.wraps, "slot")
         m.d.comb += self.settings.ready.eq(~running & ~ignoring)
         with m.If(self.settings.valid & self.settings.ready):
             m.d.sync += [
@@ -56,8 +57,9 @@ class AirFramer(BlockComponent):
 
         # These are a clock late, which is in time for the symbol after a pilot.
         idle = register(m, word.mode == IDLE)
-        in_data = register(m, slot.value >= FIRST_DATA_SLOT) & ~symbol.first
-        in_header = register(m, (slot.value >= HEADER_SLOTS.start) & (slot.value < FIRST_DATA_SLOT))
+        in_data_slot = register(m, slot.value >= air.first_data_slot)
+        in_data, header = in_data_slot & ~symbol.first, air.header_slots
+        in_header = register(m, (slot.value >= header.start) & (slot.value < header.stop))
         wants = in_data & ~idle
         m.d.comb += [
             request.valid.eq(running & (self.i.valid | ~wants)),
@@ -67,10 +69,11 @@ class AirFramer(BlockComponent):
 
         known = self._known_turns(m, word, symbol.first, slot.value, step)
         scrambled = data_turns(m, word.crc, slot.first, step & in_data)
-        # Data symbols lie at places 1 to 40 of their slots, so a pair ends at an even one.
-        other_axis = Cat(~register(m, scrambled[0], step), scrambled[1])
+        # A slot's data begin at its place 1, so a pair ends at an even place.
+        last_axis = register(m, scrambled[0], step)
+        other_axis = Cat(~last_axis, scrambled[1])
         turns = Mux(in_data, Mux(idle & ~symbol.value[0], other_axis, scrambled), known)
-        one, boosted = 1 << form.fraction, air.BOOST * 2**form.fraction
+        one, boosted = 1 << form.fraction, air.boost * 2**form.fraction
         diagonal = in_header & ~symbol.first
         size = Mux(
             diagonal,
@@ -79,29 +82,29 @@ class AirFramer(BlockComponent):
         )
         i = pipe.register(Mux(wants, self.i.p.i, size)[: form.width].as_signed())
         q = pipe.register(Mux(wants, self.i.p.q, Mux(diagonal, size, 0))[: form.width].as_signed())
-        pilot = look_up(m, air.PILOT_TURNS, slot.value, pipe.advance)
-        turns = Mux(pipe.register(symbol.first), pilot, pipe.register(turns))
-        m.d.comb += Cat(result.p.i, result.p.q).eq(pipe.register(turned(i, q, turns)))
+        pilot = look_up(m, air.pilot_turns, slot.value, pipe.advance)
+        turns = Mux(pipe.register(symbol.first), pilot, pipe.register(turns, "body_turns"))
+        m.d.comb += Cat(result.p.i, result.p.q).eq(pipe.register(turned(i, q, turns), "turned"))
         return m
 
-    @staticmethod
     def _known_turns(
-        m: Module, word: data.View, at_pilot: Value, slot: Value, step: Value
+        self, m: Module, word: data.View, at_pilot: Value, slot: Value, step: Value
     ) -> Value:
         """Of the present preamble or header symbol. A header's is 1 + j, turned."""
-        padded = Cat(Const(0, MEMORY), word, Const(0, MEMORY))
+        air, padded = self._profile.air, Cat(Const(0, MEMORY), word, Const(0, MEMORY))
         coded = [
             (padded[shift : shift + MEMORY + 1] & taps).xor()
             for shift in reversed(range(STEPS))
             for taps in GENERATORS
         ]
-        flips = air.HEADER_SCRAMBLER.tolist()
-        bits = [bit ^ flip for bit, flip in zip([*coded, Const(0)], flips, strict=True)]
+        plain = [*[Const(0)] * (2 * air.header_fill), *coded, Const(0)]
+        bits = [bit ^ flip for bit, flip in zip(plain, air.header_scrambler.tolist(), strict=True)]
         pairs = [Cat(a ^ b, b) for a, b in zip(bits[::2], bits[1::2], strict=True)]
-        preamble = [Const(int(turns), 2) for turns in air.PREAMBLE_TURNS]
+        preamble = [Const(int(turns), 2) for turns in air.preamble_turns]
         # Each slot's turns are loaded at its pilot, and shift out from there.
-        turns = Signal(2 * air.SLOT_BODY, reset_less=True)
+        turns = Signal(2 * air.slot_body, reset_less=True, name="known_turns")
+        which = slot[: (air.first_data_slot - 1).bit_length()]
         with m.If(step):
-            loaded = Cat(*preamble, *pairs).word_select(slot[:2], len(turns))
+            loaded = Cat(*preamble, *pairs).word_select(which, len(turns))
             m.d.sync += turns.eq(Mux(at_pilot, loaded, turns[2:]))
         return turns[:2]

@@ -4,11 +4,10 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
 from rapsk.blocks.modem.carrier_smoother import BLOCK
-from rapsk.modem.air import FRAME_SLOTS, SLOT_SYMBOLS
+from rapsk.blocks.modem.streams import SLOT_FIELDS
 from rapsk.modem.integers import ANGLE_BITS, PHASE_BITS
-from rapsk.modem.receive.carrier_smoother import DELAY, STEP_FRACTION
+from rapsk.modem.receive.carrier_smoother import STEP_FRACTION, steady_age
 from rapsk.modem.receive.streams import MOST, SAMPLE
-from rapsk.modem.receive.synchronizer import OLDEST
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet
 from rapsk_hdl.modem.integers import PHASOR_LATENCY, ROTATE_LATENCY, limited, phasor, rotated
 from rapsk_hdl.modem.phase_windows import SLOT_BITS, PhaseWindows
@@ -16,8 +15,12 @@ from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.memories import Ram
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 
-_HELD_SLOTS = 74  # the delay and some slack, which fill three rows of block RAM
-_ABOUT = data.StructLayout({"number": range(FRAME_SLOTS), "locked": 1, "age": range(OLDEST + 1)})
+# Beyond the delay. With 64 slots of 41 symbols, they fill three rows of block RAM.
+_SPARE_SLOTS = 10
+_ABOUT = data.StructLayout(
+    {name: SLOT_FIELDS[name].format.width for name in ("number", "locked", "age")}
+)
+_TURNED = PHASOR_LATENCY + ROTATE_LATENCY
 
 
 class CarrierSmoother(FreeRunning):
@@ -26,17 +29,20 @@ class CarrierSmoother(FreeRunning):
     Members
     -------
     i : In(stream of i, q, number, locked, age, phase)
-        Slots of 41 symbols.
+        Slots of symbols.
     o : Out(stream of i, q, number, locked, age, smoothing, last)
-        The same, 64 slots later and without the carrier's phase. `last` is always low.
+        The same, `smoother_delay` slots later, without the carrier's phase. `last` is always low.
     """
 
     block = BLOCK
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> Value:
-        (o,), depth = outlets, _HELD_SLOTS * SLOT_SYMBOLS
-        m.submodules.windows = windows = PhaseWindows()
-        arriving, arrived = Counter(m, SLOT_SYMBOLS, valid, "arriving"), Signal(SLOT_BITS)
+        (o,), air, design = outlets, self._profile.air, self._profile.receiver_design
+        held_slots = design.smoother_delay + _SPARE_SLOTS
+        depth = held_slots * air.slot_symbols
+        m.submodules.windows = windows = PhaseWindows(air, design)
+        arriving = Counter(m, air.slot_symbols, valid, "arriving")
+        arrived = Signal(SLOT_BITS)
         symbols = Ram(m, "symbols", 2 * SAMPLE.width, depth, packed=True)
         symbols.write(Counter(m, depth, valid, "written").value, Cat(beat.i, beat.q), valid)
         abouts = Ram(m, "abouts", _ABOUT.size, 1 << SLOT_BITS)
@@ -44,16 +50,18 @@ class CarrierSmoother(FreeRunning):
         with m.If(arriving.wraps):
             m.d.sync += arrived.eq(arrived + 1)
 
-        given, giving = Signal(SLOT_BITS), Signal()
-        leaving = Counter(m, SLOT_SYMBOLS, giving, "leaving")
-        about = _ABOUT(register(m, abouts.read((windows.slot - DELAY)[:SLOT_BITS])))
+        given = Signal(SLOT_BITS)
+        giving = Signal()
+        leaving = Counter(m, air.slot_symbols, giving, "leaving")
+        next_slot = (windows.slot - design.smoother_delay)[:SLOT_BITS]
+        about = _ABOUT(register(m, abouts.read(next_slot), name="next_about"))
         takes = windows.ready & ~giving
         m.d.comb += [
             windows.write.eq(valid & arriving.first),
             windows.write_slot.eq(arrived),
             windows.pilot_phase.eq(beat.phase),
-            windows.begins_frame.eq(register(m, about.number == 0)),
-            windows.steady.eq(register(m, about.age >= 2 * FRAME_SLOTS)),
+            windows.begins_frame.eq(register(m, about.number == 0, name="next_begins_frame")),
+            windows.steady.eq(register(m, about.age >= steady_age(air), name="next_is_steady")),
             windows.taken.eq(takes),
         ]
         m.d.sync += giving.eq(takes | giving & ~leaving.last)
@@ -62,20 +70,20 @@ class CarrierSmoother(FreeRunning):
 
         # It counts backwards from just under a half step, which is the model's rounding negated.
         dropped = STEP_FRACTION + ANGLE_BITS - PHASE_BITS
-        angle, step = Signal(dropped + PHASE_BITS), register(m, windows.step, takes)
+        angle = Signal(dropped + PHASE_BITS)
+        angle_step = register(m, windows.step, takes)
         start = (1 << dropped - 1) - 1 - windows.start.shift_left(STEP_FRACTION)
-        m.d.sync += angle.eq(Mux(takes, start, angle - step))
+        m.d.sync += angle.eq(Mux(takes, start, angle - angle_step))
         stored = symbols.read(Counter(m, depth, giving, "read").value)
-        i, q = data.ArrayLayout(signed(SAMPLE.width), 2)(delayed(m, stored, PHASOR_LATENCY - 1))
-        turned, latency = (
-            rotated(m, i, q, *phasor(m, angle[dropped:])),
-            PHASOR_LATENCY + ROTATE_LATENCY,
-        )
-        others = register(m, Cat(about, windows.smoothing), takes)
-        others = register(m, others, delayed_flag(m, takes, latency))
+        symbol = delayed(m, stored, PHASOR_LATENCY - symbols.read_latency)
+        i, q = data.ArrayLayout(signed(SAMPLE.width), 2)(symbol)
+        turned = rotated(m, i, q, *phasor(m, angle[dropped:]))
+        taken_about = register(m, Cat(about, windows.smoothing), takes)
+        slot_leaves = delayed_flag(m, takes, _TURNED)
+        leaving_about = register(m, taken_about, slot_leaves)
         m.d.comb += [
             Cat(o.p.i, o.p.q).eq(Cat(limited(part, MOST) for part in turned)),
-            Cat(o.p.number, o.p.locked, o.p.age, o.p.smoothing).eq(others),
-            o.valid.eq(delayed_flag(m, giving, latency)),
+            Cat(o.p.number, o.p.locked, o.p.age, o.p.smoothing).eq(leaving_about),
+            o.valid.eq(delayed_flag(m, giving, _TURNED)),
         ]
-        return register(m, (arrived - given)[:SLOT_BITS] < _HELD_SLOTS - 1, name="room")
+        return register(m, (arrived - given)[:SLOT_BITS] < held_slots - 1, name="room")

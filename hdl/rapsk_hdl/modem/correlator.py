@@ -4,17 +4,29 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from rapsk.modem.air_format import BACKHAUL_AIR, PREAMBLE_SEGMENTS, AirFormat
 from rapsk.modem.receive import frame_search as model
-from rapsk.modem.receive.frame_search import SEGMENTS
 from rapsk.modem.receive.streams import MOST, SAMPLE
+from rapsk.moves import moved_names
 from rapsk_hdl.modem.integers import limited, rounded
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.parts.sums import FIR_LATENCY, fir, fitted, signed_sum, tree
 
-POWER_BITS = 13
-_SUM_BITS = 6
-SUMS = data.ArrayLayout(data.StructLayout(dict.fromkeys("iq", signed(_SUM_BITS))), SEGMENTS)
-_LIMITED = FIR_LATENCY + 5
+__getattr__ = moved_names(__name__)
+
+_PHASE = signed(model.ON_AXIS.bit_length() + 1)
+# Clocks from a sample to its prefiltered value, its phase, and the segments' sums.
+_FILTERED = FIR_LATENCY + 2
+_LIMITED = _FILTERED + 3
+_SUMMED = _LIMITED + 3
+_POWER_LATENCY = 1 + (2 * PREAMBLE_SEGMENTS - 1).bit_length()  # their squares, and a tree of adders
+
+
+def correlation_shapes(air: AirFormat = BACKHAUL_AIR) -> tuple[int, data.ArrayLayout]:
+    """The power's bits and the segments' sums, wide enough for a perfect match."""
+    most = model.ON_AXIS * len(air.preamble_places) // PREAMBLE_SEGMENTS
+    one_sum = data.StructLayout(dict.fromkeys("iq", signed(most.bit_length() + 1)))
+    return (PREAMBLE_SEGMENTS * most**2).bit_length(), data.ArrayLayout(one_sum, PREAMBLE_SEGMENTS)
 
 
 class Correlator(wiring.Component):
@@ -28,79 +40,100 @@ class Correlator(wiring.Component):
         A sample's real part.
     q : In(s14.11)
         Its imaginary part.
-    power : Out(13)
+    power : Out(as wide as a perfect match)
         It comes `latency` clocks after its sample, as do the two below.
     mirrored : Out(1)
         The mirror image has more.
-    sums : Out(SUMS)
+    sums : Out(i and q of each segment)
         The segments' sums for that image. If it is the mirrored one, they are conjugated.
     """
 
-    latency = _LIMITED + 9
+    latency = _SUMMED + _POWER_LATENCY + 1
 
-    def __init__(self) -> None:
-        sample = {"valid": In(1), "i": In(signed(SAMPLE.width)), "q": In(signed(SAMPLE.width))}
-        super().__init__(sample | {"power": Out(POWER_BITS), "mirrored": Out(1), "sums": Out(SUMS)})
+    def __init__(self, air: AirFormat = BACKHAUL_AIR) -> None:
+        self._plan = model.search_plan(air)
+        symbols = self._plan.places.shape[1]
+        self._axis_bits = (model.ON_AXIS * -(-symbols // 2)).bit_length() + 1
+        power_bits, sums = correlation_shapes(air)
+        super().__init__(
+            {
+                "valid": In(1),
+                "i": In(signed(SAMPLE.width)),
+                "q": In(signed(SAMPLE.width)),
+                "power": Out(power_bits),
+                "mirrored": Out(1),
+                "sums": Out(sums),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        lines = [self._delay_line(m, phase) for phase in self._hard_limited(m)]
-        images: tuple[list[Value], list[Value]] = [], []
-        for places, turns in zip(model.PLACES.tolist(), model.TURNS.tolist(), strict=True):
+        phase_i, phase_q = self._hard_limited(m)
+        lines = self._delay_line(m, "i", phase_i), self._delay_line(m, "q", phase_q)
+        sent: list[Value] = []
+        mirror: list[Value] = []
+        for segment in range(PREAMBLE_SEGMENTS):
             (real_i, real_q), (other_i, other_q) = (
-                [self._axis_sum(m, line, places, turns, axis) for line in lines] for axis in (0, 1)
+                [self._axis_sum(m, line, segment, axis) for line in lines] for axis in (0, 1)
             )
-            for image, sign in zip(images, (1, -1), strict=True):
-                pairs = ([(1, real_i), (sign, other_q)], [(1, real_q), (-sign, other_i)])
-                image += [register(m, fitted(signed_sum(pair), _SUM_BITS)) for pair in pairs]
+            for name, image, sign in (("sent", sent, 1), ("mirror", mirror, -1)):
+                pairs = {"i": [(1, real_i), (sign, other_q)], "q": [(1, real_q), (-sign, other_i)]}
+                for part, pair in pairs.items():
+                    total = fitted(signed_sum(pair), len(self.sums[0].i))
+                    image.append(register(m, total, name=f"{name}{segment}_{part}"))
 
-        powers = [tree(m, [self._square(m, part) for part in image])[0] for image in images]
-        mirrored = powers[1] > powers[0]
-        sent, mirror = (delayed(m, Cat(image), 5) for image in images)
+        sent_power, mirror_power = (
+            tree(m, [self._square(m, part) for part in image])[0] for image in (sent, mirror)
+        )
+        mirrored = mirror_power > sent_power
+        sent_sums = delayed(m, Cat(sent), _POWER_LATENCY)
+        mirror_sums = delayed(m, Cat(mirror), _POWER_LATENCY)
+        best_power = register(m, Mux(mirrored, mirror_power, sent_power)[: len(self.power)])
+        best_sums = register(m, Mux(mirrored, mirror_sums, sent_sums))
         m.d.comb += [
-            self.power.eq(delayed(m, Mux(mirrored, *reversed(powers))[:POWER_BITS], 1)),
-            self.mirrored.eq(register(m, mirrored)),
-            self.sums.eq(register(m, Mux(mirrored, mirror, sent))),
+            self.power.eq(best_power),
+            self.mirrored.eq(register(m, mirrored, name="mirror_is_best")),
+            self.sums.eq(best_sums),
         ]
         return m
 
     def _hard_limited(self, m: Module) -> list[Value]:
-        taps = model.PREFILTER.tolist()
-        totals = (
-            rounded(fir(m, part, self.valid, taps), model.PREFILTER_SHIFT)
-            for part in (self.i, self.q)
-        )
-        parts = [register(m, limited(register(m, total), MOST)) for total in totals]
-        sizes = [register(m, abs(part)) for part in parts]
-        small = [
-            register(m, own + own.shift_left(2) < other.shift_left(1))
-            for own, other in (sizes, sizes[::-1])
-        ]
-        phases = []
-        for part, size, is_small, alone in zip(parts, sizes, small, small[::-1], strict=True):
-            value = Mux(alone, model.ON_AXIS, model.DIAGONAL)
-            zero, negative = is_small | register(m, size == 0), delayed(m, part[-1], 2)
-            phases.append(register(m, fitted(Mux(zero, 0, Mux(negative, -value, value)), 3)))
+        parts, sizes, taps = {}, {}, model.PREFILTER.tolist()
+        for name, given in (("i", self.i), ("q", self.q)):
+            exact = fir(m, given, self.valid, taps)
+            total = register(m, rounded(exact, model.PREFILTER_SHIFT), name=f"sum_{name}")
+            parts[name] = register(m, limited(total, MOST), name=f"filtered_{name}")
+            sizes[name] = register(m, abs(parts[name]), name=f"size_{name}")
+        small = {}
+        for own, other in ("iq", "qi"):
+            is_small = sizes[own] + sizes[own].shift_left(2) < sizes[other].shift_left(1)
+            small[own] = register(m, is_small, name=f"{own}_is_small")
+        phases: list[Value] = []
+        for own, other in ("iq", "qi"):
+            value = Mux(small[other], model.ON_AXIS, model.DIAGONAL)
+            zero = small[own] | register(m, sizes[own] == 0, name=f"{own}_is_zero")
+            negative = delayed(m, parts[own][-1], 2, name=f"{own}_is_negative")
+            phase = fitted(Mux(zero, 0, Mux(negative, -value, value)), _PHASE.width)
+            phases.append(register(m, phase, name=f"phase_{own}"))
         return phases
 
-    def _delay_line(self, m: Module, newest: Value) -> list[Signal]:
+    def _delay_line(self, m: Module, part: str, newest: Value) -> list[Signal]:
         """By place in the preamble, so that the oldest is first."""
-        line = [Signal(signed(3), name="phase") for _ in range(model.SPAN + 1)]
+        line = [Signal(_PHASE, name=f"line_{part}{place}") for place in range(self._plan.span + 1)]
         with m.If(delayed_flag(m, self.valid, _LIMITED)):
             m.d.sync += Cat(line).eq(Cat(*line[1:], newest))
         return line
 
-    @staticmethod
-    def _axis_sum(
-        m: Module, line: list[Signal], places: list[int], turns: list[int], axis: int
-    ) -> Value:
+    def _axis_sum(self, m: Module, line: list[Signal], segment: int, axis: int) -> Value:
         """Of a segment's symbols that lie on one axis. Operands this short add in gates."""
+        places, turns = self._plan.places[segment].tolist(), self._plan.turns[segment].tolist()
         pairs = zip(places, turns, strict=True)
         terms = [(1 - (turn & 2), line[place]) for place, turn in pairs if turn & 1 == axis]
-        return register(m, fitted(signed_sum(terms), _SUM_BITS - 1), name="axis_sum")
+        total = fitted(signed_sum(terms), self._axis_bits)
+        return register(m, total, name=f"segment{segment}_axis{axis}")
 
     @staticmethod
     def _square(m: Module, value: Value) -> Value:
-        half = 1 << _SUM_BITS - 1
-        squares = Array(Const(min(n, 2 * half - n) ** 2 % half**2, 10) for n in range(2 * half))
+        half, width = 1 << len(value) - 1, 2 * (len(value) - 1)
+        squares = Array(Const(min(n, 2 * half - n) ** 2 % half**2, width) for n in range(2 * half))
         return register(m, squares[value.as_unsigned()], name="square")

@@ -4,13 +4,15 @@ from amaranth import Module, Signal, Value, signed
 from amaranth.lib import data
 
 from rapsk.blocks.modem.dc_canceller import BLOCK
-from rapsk.modem.air import PORT
-from rapsk.modem.receive.dc_canceller import MEAN_FRACTION, SLOWEST_GEAR
+from rapsk.modem.receive.dc_canceller import MEAN_FRACTION, TRACKING_SHIFT
 from rapsk.modem.receive.streams import PERIOD_BITS
+from rapsk.modem.waveform import PORT
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet, pulses
 from rapsk_hdl.modem.integers import count_up, limited, rounded, top_bit
 from rapsk_hdl.modem.periods import Periods
 from rapsk_hdl.parts.pipeline import delayed_flag, register
+
+_STEP_LATENCY = 4  # from a period's end: its sum, the error, the step, and a clock to spare
 
 
 class DcCanceller(FreeRunning):
@@ -27,25 +29,24 @@ class DcCanceller(FreeRunning):
     block = BLOCK
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
-        (o,), periods, count = outlets, Periods(m, valid), Signal(SLOWEST_GEAR + 1)
-        after = pulses(m, periods.ends, 4)
+        (o,), periods = outlets, Periods(m, valid)
+        after = pulses(m, periods.ends, _STEP_LATENCY, "period_ends")
+        count = Signal(TRACKING_SHIFT + 1, name="periods")
         with m.If(periods.ends):
-            m.d.sync += count.eq(count_up(count, 1 << SLOWEST_GEAR))
-        gear = register(m, top_bit(count), name="gear")
+            m.d.sync += count.eq(count_up(count, 1 << TRACKING_SHIFT))
+        gain_shift = register(m, top_bit(count))
         for part in "iq":
-            mean, offset = (
-                Signal(signed(PORT.width + MEAN_FRACTION)),
-                Signal(signed(PORT.width + 1)),
-            )
-            error = periods.total(beat[part], 0).shift_left(MEAN_FRACTION - PERIOD_BITS) - mean
-            step, next_offset = (
-                register(m, register(m, error) >> gear),
-                rounded(mean, MEAN_FRACTION),
-            )
+            mean = Signal(signed(PORT.width + MEAN_FRACTION), name=f"mean_{part}")
+            offset = Signal(signed(PORT.width + 1), name=f"offset_{part}")
+            total = periods.total(beat[part], 0, f"sum_{part}")
+            measured = total.shift_left(MEAN_FRACTION - PERIOD_BITS)
+            error = register(m, measured - mean, name=f"error_{part}")
+            step = register(m, error >> gain_shift, name=f"step_{part}")
             with m.If(periods.ends):
-                m.d.sync += offset.eq(next_offset)
-            with m.If(after[4]):
+                m.d.sync += offset.eq(rounded(mean, MEAN_FRACTION))
+            with m.If(after[_STEP_LATENCY]):
                 m.d.sync += mean.eq(mean + step)
-            m.d.comb += o.p[part].eq(limited(register(m, beat[part] - offset), PORT.max))
+            centred = register(m, beat[part] - offset, name=f"centred_{part}")
+            m.d.comb += o.p[part].eq(limited(centred, PORT.max))
         m.d.comb += o.valid.eq(delayed_flag(m, valid, 1))
         return 1

@@ -7,7 +7,7 @@ from rapsk.blocks.modem.derotator import BLOCK
 from rapsk.blocks.modem.streams import MARK_FIELDS
 from rapsk.modem import Modem
 from rapsk.modem.integers import PHASE_BITS
-from rapsk.modem.receive.derotator import CREEP, DEAD_BAND, JUMP, PATIENCE
+from rapsk.modem.receive.derotator import CREEP, DEAD_BAND, retuning_limits
 from rapsk.modem.receive.streams import FREQUENCY_BITS, MOST
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet, pulses
 from rapsk_hdl.modem.integers import PHASOR_LATENCY, ROTATE_LATENCY, limited, phasor, rotated
@@ -32,19 +32,21 @@ class Derotator(FreeRunning):
     block = BLOCK
 
     def __init__(self, modem: Modem) -> None:
-        self.frequency, self.mirrored = Signal(shape_of(MARK_FIELDS["frequency"].format)), Signal()
+        self.frequency = Signal(shape_of(MARK_FIELDS["frequency"].format))
+        self.mirrored = Signal()
         super().__init__(modem)
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
-        (o,), marks = outlets, pulses(m, valid & beat.mark, _TURNED)
+        (o,), marks = outlets, pulses(m, valid & beat.mark, _TURNED, "marked")
+        jump, timeout = retuning_limits(self._profile.air)
         # Marks are a frame apart, so each has these registers to itself.
         mark = beat.shape()(register(m, beat, marks[0], "mark"))
-        quiet = Signal(range(PATIENCE + 1), init=PATIENCE)
-        lost = register(m, quiet == PATIENCE, marks[0])
-        with m.If(valid & (beat.mark | (quiet != PATIENCE))):
+        quiet = Signal(range(timeout + 1), init=timeout)
+        lost = register(m, quiet == timeout, marks[0])
+        with m.If(valid & (beat.mark | (quiet != timeout))):
             m.d.sync += quiet.eq(Mux(beat.mark, 1, quiet + 1))
-        error = register(m, mark.frequency - self.frequency, name="error")
-        jumps = (error >= JUMP) | (error <= -JUMP) | lost | (mark.mirrored != self.mirrored)
+        error = register(m, mark.frequency - self.frequency)
+        jumps = (error >= jump) | (error <= -jump) | lost | (mark.mirrored != self.mirrored)
         retuned = register(m, jumps, marks[_TUNED - 1])
         creeps = register(m, (error >= DEAD_BAND) | (error <= -DEAD_BAND))
         with m.If(marks[_TUNED] & retuned):
@@ -53,15 +55,18 @@ class Derotator(FreeRunning):
             m.d.sync += self.frequency.eq(self.frequency + Mux(error[-1], -CREEP, CREEP))
 
         phase = Signal(FREQUENCY_BITS)
-        with m.If(delayed_flag(m, valid, _TUNED)):
+        with m.If(delayed_flag(m, valid, _TUNED, name="tuned")):
             m.d.sync += phase.eq(phase - self.frequency)
-        i, q = delayed(m, beat.i, _TUNED + PHASOR_LATENCY), delayed(m, beat.q, _TUNED)
-        q = delayed(m, Mux(self.mirrored, -q, q)[: len(q)].as_signed(), PHASOR_LATENCY)
+        i = delayed(m, beat.i, _TUNED + PHASOR_LATENCY)
+        given_q = delayed(m, beat.q, _TUNED)
+        upright = Mux(self.mirrored, -given_q, given_q)[: len(given_q)].as_signed()
+        q = delayed(m, upright, PHASOR_LATENCY)
+        turned_by = delayed(m, phase[-PHASE_BITS:], _TURNED - _TUNED)
         turned = rotated(m, i, q, *phasor(m, phase[-PHASE_BITS:]))
         passed = {"fraction": mark.fraction, "stretch": mark.stretch, "frequency": error}
         m.d.comb += [
             Cat(o.p.i, o.p.q).eq(Cat(limited(part, MOST) for part in turned)),
-            o.p.phase.eq(delayed(m, phase[-PHASE_BITS:], _TURNED - _TUNED)),
+            o.p.phase.eq(turned_by),
             o.p.mark.eq(marks[-1]),
             o.p.retuned.eq(marks[-1] & retuned),
             *(o.p[name].eq(Mux(marks[-1], value, 0)) for name, value in passed.items()),

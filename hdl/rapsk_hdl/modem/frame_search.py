@@ -4,20 +4,22 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
 from rapsk.blocks.modem.frame_search import BLOCK
-from rapsk.modem.air import FRAME_SAMPLES
-from rapsk.modem.receive import frame_search as model
-from rapsk.modem.receive.frame_search import HOLD, SEGMENTS, THRESHOLD, WINDOW
+from rapsk.blocks.modem.streams import MARK_FIELDS
+from rapsk.modem.air_format import PREAMBLE_SEGMENTS
+from rapsk.modem.receive.frame_search import HOLD, SearchPlan, search_plan
 from rapsk.modem.receive.streams import TIME_BITS
-from rapsk_hdl.modem.correlator import POWER_BITS, SUMS, Correlator
+from rapsk_hdl.modem.correlator import Correlator
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet, pulses
 from rapsk_hdl.modem.integers import AngleFinder, rounded
 from rapsk_hdl.parts.memories import delay_line
 from rapsk_hdl.parts.pipeline import delayed_flag, register
-from rapsk_hdl.parts.sums import times
+from rapsk_hdl.parts.sums import TIMES_LATENCY, times
 
-_TURN_BITS = 15
-# From the clock that takes a peak until its frequency is known.
-_MEASURED = SEGMENTS + 4 + AngleFinder.latency + 4
+_PAIR_LATENCY = 2  # from taking a peak until it is known to follow the one before
+# From then: the first term of the segments' turn, the turn's sum, and the frequency.
+_FIRST_TERM = 2
+_TURN_SUMMED = _FIRST_TERM + PREAMBLE_SEGMENTS + 2
+_MEASURED = _TURN_SUMMED + AngleFinder.latency + TIMES_LATENCY + 2
 
 
 class FrameSearch(FreeRunning):
@@ -34,15 +36,21 @@ class FrameSearch(FreeRunning):
     block = BLOCK
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
-        (o,) = outlets
-        m.submodules.correlator = correlator = Correlator()
+        (o,), plan = outlets, self._plan
+        m.submodules.correlator = correlator = Correlator(self._profile.air)
         m.d.comb += [correlator.valid.eq(valid), correlator.i.eq(beat.i), correlator.q.eq(beat.q)]
         correlated = delayed_flag(m, valid, correlator.latency)
 
-        # `bar` is what a sample must beat: the peak that is held, or else the threshold.
-        bar, holding, held = Signal(POWER_BITS, init=THRESHOLD), Signal(), Signal(range(HOLD))
-        previous, before, after = (Signal(POWER_BITS) for _ in range(3))
-        mirrored, sums, takes = Signal(), Signal(SUMS, reset_less=True), Signal()
+        # What a sample must beat: the peak that is held, or else the threshold.
+        bar = Signal(len(correlator.power), init=plan.threshold)
+        holding = Signal()
+        held = Signal(range(HOLD))
+        previous, before, after = (
+            Signal(len(bar), name=f"power_{name}") for name in ("d1", "before", "after")
+        )
+        mirrored = Signal(name="held_mirrored")
+        sums = Signal(correlator.sums.shape(), reset_less=True, name="held_sums")
+        takes = Signal()
         with m.If(correlated):
             m.d.sync += previous.eq(correlator.power)
             with m.If(correlator.power > bar):
@@ -55,85 +63,99 @@ class FrameSearch(FreeRunning):
                     m.d.sync += after.eq(correlator.power)
                 with m.If(held == HOLD - 1):
                     m.d.comb += takes.eq(1)
-                    m.d.sync += [bar.eq(THRESHOLD), holding.eq(0)]
+                    m.d.sync += [bar.eq(plan.threshold), holding.eq(0)]
 
         # The next sample may begin another peak, so this one is copied as it is taken.
-        fraction = register(m, self._fraction(m, bar, before, after), takes)
-        peak, image = register(m, bar, takes), register(m, mirrored, takes)
-        follows, stretch = self._pair(m, correlated, takes, peak, image, fraction)
-        found = {"fraction": fraction, "stretch": stretch, "mirrored": image}
-        found = {name: register(m, value, follows) for name, value in found.items()}
-        found["frequency"] = self._frequency(
-            m, follows, register(m, sums, takes), found["mirrored"]
+        peak_fraction = register(m, self._fraction(m, bar, before, after), takes)
+        peak_power = register(m, bar, takes)
+        peak_mirrored = register(m, mirrored, takes)
+        peak_sums = sums.shape()(register(m, sums, takes, "peak_sums"))
+        follows, stretch = self._pair(
+            m, correlated, takes, peak_power, peak_mirrored, peak_fraction
         )
+        found = {"fraction": peak_fraction, "stretch": stretch, "mirrored": peak_mirrored}
+        found = {name: register(m, value, follows, f"mark_{name}") for name, value in found.items()}
+        found["frequency"] = self._frequency(m, follows, peak_sums, found["mirrored"], len(bar))
 
         marked = delayed_flag(m, follows, _MEASURED)
-        waits = correlator.latency + 2 + _MEASURED
+        waits = _PAIR_LATENCY + _MEASURED
         m.d.comb += [
-            Cat(o.p.i, o.p.q).eq(delay_line(m, Cat(beat.i, beat.q), waits)),
-            o.valid.eq(delayed_flag(m, correlated, waits - correlator.latency)),
+            Cat(o.p.i, o.p.q).eq(delay_line(m, Cat(beat.i, beat.q), correlator.latency + waits)),
+            o.valid.eq(delayed_flag(m, correlated, waits)),
             o.p.mark.eq(marked),
             *(o.p[name].eq(Mux(marked, value, 0)) for name, value in found.items()),
         ]
         return 1
 
+    @property
+    def _plan(self) -> SearchPlan:
+        return search_plan(self._profile.air)
+
     @staticmethod
     def _fraction(m: Module, peak: Value, before: Value, after: Value) -> Value:
         """By long division, a bit a clock. It has settled long before a peak is taken."""
         slope = register(m, after - before)
-        bend = register(m, peak.shift_left(1) - before - after)
-        bend = register(m, Mux(bend > 0, bend, 1)[: POWER_BITS + 1], name="bend")
-        rest, digits = register(m, abs(slope)), []
-        for _ in range(TIME_BITS):
-            less = rest - bend
-            digits.append(register(m, ~less[-1]))
-            rest = register(m, Mux(less[-1], rest, less)[: len(bend)]).shift_left(1)
+        curvature = register(m, peak.shift_left(1) - before - after)
+        divisor = register(m, Mux(curvature > 0, curvature, 1)[: len(peak) + 1])
+        rest: Value = register(m, abs(slope), name="dividend")
+        digits = []
+        for digit in range(TIME_BITS):
+            less = rest - divisor
+            digits.append(register(m, ~less[-1], name=f"digit{digit}"))
+            left = Mux(less[-1], rest, less)[: len(divisor)]
+            rest = register(m, left, name=f"remainder{digit}").shift_left(1)
         size = register(m, Mux(digits[0], 1 << TIME_BITS - 1, Cat(reversed(digits))))
-        return register(m, Mux(slope[-1], -size, size)[: TIME_BITS + 1].as_signed())
+        return register(m, Mux(slope[-1], -size, size)[: TIME_BITS + 1].as_signed(), name="vertex")
 
-    @staticmethod
     def _pair(
-        m: Module, valid: Value, takes: Value, peak: Value, mirrored: Value, fraction: Value
+        self, m: Module, valid: Value, takes: Value, peak: Value, mirrored: Value, fraction: Value
     ) -> tuple[Value, Value]:
-        """A pulse two clocks after `takes` if that peak follows the one remembered; its stretch."""
-        since = Signal(range(model.TOO_OLD + 1), init=model.TOO_OLD)  # at the next sample
-        last_peak, last_mirrored, last_fraction = (
-            Signal.like(v) for v in (peak, mirrored, fraction)
-        )
-        taken, judged = pulses(m, takes, 2)[1:]
-        beyond = register(m, since - FRAME_SAMPLES, takes)
-        follows = register(
-            m, (beyond >= -WINDOW) & (beyond <= WINDOW) & (mirrored == last_mirrored)
-        )
-        stronger = peak.shift_left(2) > register(m, last_peak + last_peak.shift_left(1))
-        replaces = follows | register(m, stronger | (beyond > WINDOW))
+        """A pulse if the peak taken follows the one remembered, and then its stretch."""
+        plan = self._plan
+        since = Signal(range(plan.too_old + 1), init=plan.too_old)  # at the next sample
+        last_peak = Signal.like(peak)
+        last_mirrored = Signal.like(mirrored)
+        last_fraction = Signal.like(fraction)
+        taken, judged = pulses(m, takes, _PAIR_LATENCY, "takes")[1:]
+        beyond = register(m, since - plan.frame_samples, takes)
+        in_window = (beyond >= -plan.window) & (beyond <= plan.window)
+        follows = register(m, in_window & (mirrored == last_mirrored))
+        thrice_last_peak = register(m, last_peak + last_peak.shift_left(1))
+        takes_over = register(m, (peak.shift_left(2) > thrice_last_peak) | (beyond > plan.window))
         passed = register(m, valid & taken)
-        with m.If(judged & replaces):
+        with m.If(judged & (follows | takes_over)):
             m.d.sync += [last_peak.eq(peak), last_mirrored.eq(mirrored), last_fraction.eq(fraction)]
             m.d.sync += since.eq(1 + passed + valid)
-        with m.Elif(valid & (since != model.TOO_OLD)):
+        with m.Elif(valid & (since != plan.too_old)):
             m.d.sync += since.eq(since + 1)
-        stretch = beyond[:6].as_signed().shift_left(TIME_BITS) + fraction - last_fraction
-        return judged & follows, register(m, stretch)
+        whole = beyond[: MARK_FIELDS["stretch"].format.width - TIME_BITS].as_signed()
+        stretch = register(m, whole.shift_left(TIME_BITS) + fraction - last_fraction)
+        return judged & follows, stretch
 
-    @staticmethod
-    def _frequency(m: Module, start: Value, found: Value, mirrored: Value) -> Value:
+    def _frequency(
+        self, m: Module, start: Value, found: data.View, mirrored: Value, power_bits: int
+    ) -> Value:
         """It holds from `_MEASURED` clocks after `start`."""
-        sums, steps = Signal(SUMS, reset_less=True), pulses(m, start, SEGMENTS + 4)
-        m.d.sync += sums.eq(Mux(start, found, sums.as_value()[sums[0].shape().size :]))
-        last, this = sums[0], sums[1]
-        terms = (
-            register(m, this.i * last.i) + register(m, this.q * last.q),
-            register(m, this.q * last.i) - register(m, this.i * last.q),
+        segments = Signal(found.shape(), reset_less=True)
+        after = pulses(m, start, _TURN_SUMMED, "follows")
+        last, this = segments[0], segments[1]
+        m.d.sync += segments.eq(Mux(start, found, segments.as_value()[last.shape().size :]))
+        ii, qq, qi, iq = (
+            register(m, this[a] * last[b], name=f"this_{a}_last_{b}")
+            for a, b in ("ii", "qq", "qi", "iq")
         )
-        turn_i, turn_q = (Signal(signed(_TURN_BITS), reset_less=True) for _ in terms)
+        term_i = register(m, ii + qq)
+        term_q = register(m, qi - iq)
+        turn_i = Signal(signed(power_bits + 2), reset_less=True)
+        turn_q = Signal.like(turn_i)
         # Zeros follow the last segment, so the sums need no end.
-        for total, term in zip((turn_i, turn_q), terms, strict=True):
-            m.d.sync += total.eq(Mux(steps[2], 0, total + register(m, term)))
-        m.submodules.angle = finder = AngleFinder(_TURN_BITS)
+        for total, term in ((turn_i, term_i), (turn_q, term_q)):
+            m.d.sync += total.eq(Mux(after[_FIRST_TERM], 0, total + term))
+        m.submodules.angle = finder = AngleFinder(len(turn_i))
         m.d.comb += [
-            finder.start.eq(steps[-1]),
+            finder.start.eq(after[_TURN_SUMMED]),
             finder.i.eq(turn_i),
-            finder.q.eq(register(m, Mux(mirrored, -turn_q, turn_q))),
+            finder.q.eq(register(m, Mux(mirrored, -turn_q, turn_q), name="upright_turn_q")),
         ]
-        return register(m, rounded(times(m, finder.angle, model.PER_ANGLE), 3))
+        eighths = times(m, finder.angle, self._plan.per_angle, "frequency_in_eighths")
+        return register(m, rounded(eighths, 3), name="mark_frequency")

@@ -3,7 +3,7 @@
 from amaranth import Module, Signal, Value
 from amaranth.lib import data
 
-from rapsk.modem.air import FRAME_SLOTS, SLOT_SYMBOLS
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 
@@ -17,14 +17,20 @@ class FrameTracker:
     `held` is whether the frame has had lock so far; it is a clock later still.
     """
 
-    def __init__(self, m: Module, valid: Value, beat: data.View) -> None:
-        symbol = Counter(m, SLOT_SYMBOLS, valid, "symbol")
-        self.valid, self.beat = delayed_flag(m, valid, 1), beat.shape()(register(m, beat))
+    def __init__(
+        self, m: Module, valid: Value, beat: data.View, air: AirFormat = BACKHAUL_AIR
+    ) -> None:
+        symbol = Counter(m, air.slot_symbols, valid, "symbol")
+        self.valid = delayed_flag(m, valid, 1, name="valid_d1")
+        self.beat = beat.shape()(register(m, beat))
         self.pilot = delayed_flag(m, valid & symbol.first, 1)
         self.ends_slot = delayed_flag(m, symbol.wraps, 1)
-        self.inside, self.begins, self.cut, self.held = (Signal() for _ in range(4))
-        expected = Signal(range(FRAME_SLOTS + 1), init=FRAME_SLOTS)
-        is_open = self.inside & (expected != FRAME_SLOTS)
+        self.inside = Signal(name="in_frame")
+        self.begins = Signal()
+        self.cut = Signal()
+        self.held = Signal()
+        expected = Signal(len(beat.number), init=air.frame_slots)
+        is_open = self.inside & (expected != air.frame_slots)
         m.d.sync += [self.begins.eq(0), self.cut.eq(0)]
         with m.If(valid & symbol.first):
             goes_on, begins = is_open & (beat.number == expected) & beat.age.any(), beat.number == 0
@@ -34,6 +40,7 @@ class FrameTracker:
                 self.begins.eq(begins),
                 self.cut.eq(is_open & ~goes_on),
             ]
-        self.ends = self.ends_slot & self.inside & register(m, expected == FRAME_SLOTS)
+        in_last_slot = register(m, expected == air.frame_slots)
+        self.ends = self.ends_slot & self.inside & in_last_slot
         with m.If(self.pilot):
             m.d.sync += self.held.eq(self.beat.locked & (self.held | self.begins))

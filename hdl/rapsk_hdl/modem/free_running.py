@@ -25,6 +25,8 @@ class FreeRunning(BlockComponent):
     So `build` may count clocks, for a pipeline or a loop's delay. Each output has a skid buffer.
     """
 
+    # From a block's input to `build`, and from an outlet to the output.
+    _FRAME_LATENCY = 2
     _profile: Modem
     _stalls = True
 
@@ -38,7 +40,8 @@ class FreeRunning(BlockComponent):
         raise NotImplementedError
 
     def elaborate(self, platform: object) -> Module:
-        m, logic, advance = Module(), Module(), Signal()
+        m, logic = Module(), Module()
+        advance = Signal()
         outlets, inlets = [], []
         for name in (name for name in ("o", "status") if name in self.signature.members):
             port: stream.Interface = getattr(self, name)
@@ -63,9 +66,9 @@ class FreeRunning(BlockComponent):
         return m
 
 
-def pulses(m: Module, pulse: Value, count: int) -> list[Value]:
+def pulses(m: Module, pulse: Value, count: int, name: str = "pulse") -> list[Value]:
     """`pulse` after 0 to `count` clocks: the steps of a calculation whose operands hold still."""
     found = [pulse]
-    for _ in range(count):
-        found.append(delayed_flag(m, found[-1], 1))
+    for clock in range(count):
+        found.append(delayed_flag(m, found[-1], 1, name=f"{name}_d{clock + 1}"))
     return found

@@ -36,7 +36,7 @@ class FrontEnd(wiring.Component):
     lossless : In(1)
         Hold `i` back while the queue may lack room for what is under way.
     o : Out(stream of i, q, number, locked, age, smoothing, last)
-        Slots of 41 symbols.
+        Slots of symbols.
     readings : Out(locked, level, mirrored, frequency, turning, clock)
         The loops' present values.
     """
@@ -75,7 +75,8 @@ class FrontEnd(wiring.Component):
             **{"mirrored": derotator.mirrored, "frequency": derotator.frequency},
             **{"turning": synchronizer.turning, "clock": synchronizer.clock},
         }
-        m.d.comb += [self.readings[name].eq(register(m, value)) for name, value in found.items()]
+        for name, value in found.items():
+            m.d.comb += self.readings[name].eq(register(m, value, name=f"{name}_reading"))
         return m
 
     def _filtered(self, m: Module, source: stream.Interface) -> stream.Interface:
@@ -83,11 +84,11 @@ class FrontEnd(wiring.Component):
         m.submodules.matched_filter = matched = MatchedFilter(self._modem).never_stalled()
         result = stream.Signature(source.p.shape()).create()
         forward(m, source, matched.i)
-        beside = delayed(m, Cat(source.p.phase, source.p.mark), matched.latency)
+        phase_and_mark = delayed(m, Cat(source.p.phase, source.p.mark), matched.latency)
         m.d.comb += [
-            result.p.eq(register(m, source.p, source.valid & source.p.mark)),
+            result.p.eq(register(m, source.p, source.valid & source.p.mark, "last_mark")),
             Cat(result.p.i, result.p.q).eq(Cat(matched.o.p.i, matched.o.p.q)),
-            Cat(result.p.phase, result.p.mark).eq(beside),
+            Cat(result.p.phase, result.p.mark).eq(phase_and_mark),
             result.valid.eq(matched.o.valid),
         ]
         return result

@@ -7,15 +7,22 @@ from rapsk.blocks.modem.gain_control import BLOCK
 from rapsk.modem import Modem
 from rapsk.modem.integers import LOG_FRACTION
 from rapsk.modem.receive import gain_control as model
-from rapsk.modem.receive.gain_control import NOMINAL_LEVEL, SLOWEST_GEAR
+from rapsk.modem.receive.gain_control import NOMINAL_LEVEL, TRACKING_SHIFT
 from rapsk.modem.receive.streams import MOST
+from rapsk.modem.waveform import PORT
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet, pulses
 from rapsk_hdl.modem.integers import LOG_LATENCY, bulge, count_up, limited, log2, rounded, top_bit
 from rapsk_hdl.modem.periods import Periods
-from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
+from rapsk_hdl.parts.pipeline import delayed_flag, register
 
 LEVEL_BITS = 6 + LOG_FRACTION
 _RESET_SHIFT = LOG_FRACTION - ((model.UNIT_LEVEL - NOMINAL_LEVEL) >> 1 >> LOG_FRACTION)
+_SQUARE_BITS = 2 * PORT.width - 1
+_SCALE_LATENCY, _POWER_LATENCY = 3, 2  # from a sample
+# From a period's end: its energy and the floor, the logarithm, `measured` and `error`, with spares.
+_ERROR_LATENCY = _POWER_LATENCY + 2 + LOG_LATENCY + 6
+_JUDGED = 2  # from the error: the drift, and whether the level has changed
+_STEPPED = _JUDGED + 6
 
 
 class GainControl(FreeRunning):
@@ -37,8 +44,8 @@ class GainControl(FreeRunning):
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
         (o,), periods = outlets, Periods(m, valid)
-        mean = Signal(LEVEL_BITS + SLOWEST_GEAR, init=NOMINAL_LEVEL << SLOWEST_GEAR)
-        exponent = register(m, (model.UNIT_LEVEL - mean[SLOWEST_GEAR:]).shift_right(1))
+        mean = Signal(LEVEL_BITS + TRACKING_SHIFT, init=NOMINAL_LEVEL << TRACKING_SHIFT)
+        exponent = register(m, (model.UNIT_LEVEL - mean[TRACKING_SHIFT:]).shift_right(1))
         part = exponent[:LOG_FRACTION]
         next_gain = register(m, (1 << LOG_FRACTION) + part - bulge(m, part))
         gain = Signal(LOG_FRACTION + 1, init=1 << LOG_FRACTION)
@@ -48,37 +55,46 @@ class GainControl(FreeRunning):
             m.d.sync += [
                 gain.eq(next_gain),
                 shift.eq(LOG_FRACTION - 1 - exponent.shift_right(LOG_FRACTION)),
-                self.level.eq(mean[SLOWEST_GEAR:]),
+                self.level.eq(mean[TRACKING_SHIFT:]),
             ]
         for name in "iq":
-            scaled = register(m, register(m, beat[name] * gain) >> register(m, shift))
-            m.d.comb += o.p[name].eq(limited(register(m, rounded(scaled, 1)), MOST))
-        m.d.comb += o.valid.eq(delayed_flag(m, valid, 3))
+            product = register(m, beat[name] * gain, name=f"product_{name}")
+            shifted = register(m, product >> register(m, shift), name=f"shifted_{name}")
+            scaled = register(m, rounded(shifted, 1), name=f"scaled_{name}")
+            m.d.comb += o.p[name].eq(limited(scaled, MOST))
+        m.d.comb += o.valid.eq(delayed_flag(m, valid, _SCALE_LATENCY))
 
-        squares = [register(m, beat[name] * beat[name])[:31] for name in "iq"]
-        energy = periods.total(register(m, squares[0] + squares[1]), 2)
+        square_i = register(m, beat.i * beat.i)
+        square_q = register(m, beat.q * beat.q)
+        power = register(m, square_i[:_SQUARE_BITS] + square_q[:_SQUARE_BITS])
+        energy = periods.total(power, _POWER_LATENCY, "energy")
         floored = register(m, Mux(energy < model.LEAST_ENERGY, model.LEAST_ENERGY, energy))
-        self._follow(m, delayed(m, log2(m, floored)[:LEVEL_BITS], 1), mean, periods.ends)
+        measured = register(m, log2(m, floored)[:LEVEL_BITS])
+        self._follow(m, measured, mean, periods.ends)
         return 1
 
     def _follow(self, m: Module, measured: Value, mean: Signal, ends: Value) -> None:
-        after = pulses(m, delayed_flag(m, ends, LOG_LATENCY + 10), 8)
-        drift, count = Signal(signed(LEVEL_BITS + 1)), Signal(SLOWEST_GEAR + 1)
-        error = register(m, measured - self.level, name="error")
-        with m.If(after[0]):
-            m.d.sync += drift.eq(drift + (error - drift).shift_right(model.DRIFT_GEAR))
+        """A period is long, so each step waits well beyond its operands."""
+        has_error = delayed_flag(m, ends, _ERROR_LATENCY)
+        after = pulses(m, has_error, _STEPPED, "has_error")
+        drift = Signal(signed(LEVEL_BITS + 1))
+        periods = Signal(TRACKING_SHIFT + 1)
+        error = register(m, measured - self.level)
+        with m.If(has_error):
+            m.d.sync += drift.eq(drift + (error - drift).shift_right(model.DRIFT_SHIFT))
         beyond = (
             error > model.JUMP,
             error < -model.JUMP,
             drift > model.DRIFT,
             drift < -model.DRIFT,
         )
-        changed = register(m, beyond[0] | beyond[1] | beyond[2] | beyond[3], name="changed")
-        with m.If(after[2] & changed):
-            m.d.sync += [count.eq(1), drift.eq(0)]
-        with m.Elif(after[2]):
-            m.d.sync += count.eq(count_up(count, 1 << SLOWEST_GEAR))
-        distance = register(m, measured.shift_left(SLOWEST_GEAR) - mean)
-        step = register(m, distance >> register(m, top_bit(count), name="gear"))
-        with m.If(after[8]):
+        changed = register(m, beyond[0] | beyond[1] | beyond[2] | beyond[3])
+        with m.If(after[_JUDGED] & changed):
+            m.d.sync += [periods.eq(1), drift.eq(0)]
+        with m.Elif(after[_JUDGED]):
+            m.d.sync += periods.eq(count_up(periods, 1 << TRACKING_SHIFT))
+        distance = register(m, measured.shift_left(TRACKING_SHIFT) - mean)
+        gain_shift = register(m, top_bit(periods))
+        step = register(m, distance >> gain_shift)
+        with m.If(after[_STEPPED]):
             m.d.sync += mean.eq(mean + step)

@@ -14,12 +14,15 @@ from rapsk.modem.header import CRC_BITS, FIELD_BITS, MESSAGE_BITS, STATES, STEPS
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.galois_field import linear_map
 from rapsk_hdl.parts.memories import SmallRam
-from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
+from rapsk_hdl.parts.pipeline import delayed_flag, register
 
 # Its highest bit is sent first.
 WORD = data.StructLayout({"crc": CRC_BITS, **dict(reversed(FIELD_BITS.items()))})
 SOFT = signed(model.SOFT_LIMIT.bit_length() + 1)
 _METRIC, _UNREACHED = signed(12), -256  # no path gains that much in the code's memory
+_PATH_LATENCY = 3  # from a step's last value: the values, the branch metrics, the paths
+_ROW_LATENCY = 2  # from a step of the traceback to its decisions
+_CHECKED = _ROW_LATENCY + 3  # from the last such step: the word, its CRC, their comparison
 
 
 def crc_of(word: data.View) -> Value:
@@ -30,7 +33,7 @@ def crc_of(word: data.View) -> Value:
 
 
 def data_turns(m: Module, crc: Value, load: Value, step: Value) -> Value:
-    """The present symbol's, as `air.data_turns`."""
+    """The present symbol's, as `AirFormat.data_turns`."""
     stages = Signal(SCRAMBLER_TAPS[1], reset_less=True, name="scrambler")
     pair = stages[-2:] ^ stages[-3:-1]
     with m.If(load | step):
@@ -72,24 +75,29 @@ class HeaderDecoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, rate = Module(), len(model.GENERATORS)
         values = Signal(data.ArrayLayout(SOFT, rate), reset_less=True)
-        place, steps = Signal(range(rate)), Signal(range(STEPS + 1))
+        place = Signal(range(rate))
+        steps = Signal(range(STEPS + 1))
         with m.If(self.valid):
             m.d.sync += [
                 values.eq(Cat(*values[1:], self.soft)),
                 place.eq(Mux(place == rate - 1, 0, place + 1)),
             ]
-        stepping = delayed_flag(m, self.valid & (place == rate - 1), 3)
+        stepping = delayed_flag(m, self.valid & (place == rate - 1), _PATH_LATENCY)
 
         @functools.cache
         def cost(bits: tuple[int, ...]) -> Value:
             chosen = (value for value, bit in zip(values, bits, strict=True) if bit)
-            return register(m, functools.reduce(operator.add, chosen, Const(0)))
+            name = f"branch_metric_{''.join(map(str, bits))}"
+            return register(m, functools.reduce(operator.add, chosen, Const(0)), name=name)
 
-        metrics, choices = [Signal(_METRIC, reset_less=True) for _ in range(STATES)], []
+        metrics = [Signal(_METRIC, reset_less=True, name=f"metric{n}") for n in range(STATES)]
+        choices = []
         for state, metric in enumerate(metrics):
             # Steps are at least `rate` clocks apart, which leaves one for these sums.
             first, second = (
-                register(m, metrics[path >> 1] - cost(tuple(model.OUTPUTS[path])))
+                register(
+                    m, metrics[path >> 1] - cost(tuple(model.OUTPUTS[path])), name=f"path{path}"
+                )
                 for path in (state, state + STATES)
             )
             choices.append(second > first)
@@ -97,11 +105,9 @@ class HeaderDecoder(wiring.Component):
                 m.d.sync += metric.eq(_UNREACHED * bool(state))
             with m.Elif(stepping):
                 m.d.sync += metric.eq(Mux(choices[-1], second, first))
-        decisions, stored = (
-            SmallRam(m, "decisions", STATES, STEPS + 1),
-            delayed_flag(m, stepping, 1),
-        )
-        decisions.write(steps, register(m, Cat(choices)), stored)
+        decisions = SmallRam(m, "decisions", STATES, STEPS + 1)
+        stored = delayed_flag(m, stepping, 1)
+        decisions.write(steps, register(m, Cat(choices), name="survivors"), stored)
         with m.If(stored):
             m.d.sync += steps.eq(steps + 1)
         with m.If(self.start):
@@ -110,17 +116,18 @@ class HeaderDecoder(wiring.Component):
         return m
 
     def _trace_back(self, m: Module, decisions: SmallRam, start: Value) -> None:
-        reading, state = Signal(), Signal(range(STATES))
+        reading = Signal()
+        state = Signal(range(STATES))
         back = Counter(m, STEPS, reading, "back")
         m.d.sync += reading.eq(start | reading & ~back.last)
-        row = delayed(
-            m, decisions.read(register(m, (STEPS - 1 - back.value)[: len(back.value)])), 1
-        )
-        tracing = delayed_flag(m, reading, 2)
+        traced_step = register(m, (STEPS - 1 - back.value)[: len(back.value)])
+        row = register(m, decisions.read(traced_step))
+        tracing = delayed_flag(m, reading, _ROW_LATENCY)
         with m.If(start):
             m.d.sync += state.eq(0)
         with m.Elif(tracing):
             m.d.sync += state.eq(Cat(state[1:], row.bit_select(state, 1)))
             m.d.sync += self.word.eq(Cat(self.word.as_value()[1:], state[0]))
-        m.d.sync += self.crc_ok.eq(register(m, crc_of(self.word)) == self.word.crc)
-        m.d.comb += self.done.eq(delayed_flag(m, back.wraps, 5))
+        crc = register(m, crc_of(self.word))
+        m.d.sync += self.crc_ok.eq(crc == self.word.crc)
+        m.d.comb += self.done.eq(delayed_flag(m, back.wraps, _CHECKED, name="checked"))

@@ -6,14 +6,17 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from rapsk.modem import integers as model
-from rapsk.modem.air import PILOT_TURNS
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk.modem.integers import ANGLE_BITS, COSINE, LOG_FRACTION, PHASE_BITS, PHASOR
 from rapsk_hdl.parts.arithmetic import add_or_subtract
 from rapsk_hdl.parts.memories import look_up
 from rapsk_hdl.parts.pipeline import delayed, register
-from rapsk_hdl.parts.sums import fitted, times
+from rapsk_hdl.parts.sums import TIMES_LATENCY, fitted, times
 
-PHASOR_LATENCY, ROTATE_LATENCY, BULGE_LATENCY = 4, 2, 4
+_TABLE_LATENCY = 2  # an address, and the cosine table's word
+PHASOR_LATENCY = _TABLE_LATENCY + 2
+ROTATE_LATENCY = 2
+BULGE_LATENCY = 2 + TIMES_LATENCY
 LOG_LATENCY = BULGE_LATENCY + 4
 _QUARTER_BITS = PHASE_BITS - 2
 
@@ -50,14 +53,16 @@ def count_up(count: Signal, most: int) -> Value:
 
 
 def bulge(m: Module, part: Value) -> Value:
-    product = register(m, part * register(m, (1 << LOG_FRACTION) - part)[: LOG_FRACTION + 1])
-    return times(m, product[: 2 * LOG_FRACTION - 1], model.BULGE)[LOG_FRACTION + 5 :]
+    """The parabola by which log2(1 + x) exceeds x, `BULGE_LATENCY` clocks later."""
+    complement = register(m, (1 << LOG_FRACTION) - part)
+    parabola = register(m, part * complement[: LOG_FRACTION + 1])
+    return times(m, parabola[: 2 * LOG_FRACTION - 1], model.BULGE, "bulge")[LOG_FRACTION + 5 :]
 
 
 def log2(m: Module, value: Value) -> Value:
     """Of a value that holds still, from `LOG_LATENCY` + 1 clocks on."""
-    whole = register(m, top_bit(value), name="whole")
-    part = register(m, (value.shift_left(LOG_FRACTION) >> whole)[:LOG_FRACTION], name="part")
+    whole = register(m, top_bit(value))
+    part = register(m, (value.shift_left(LOG_FRACTION) >> whole)[:LOG_FRACTION])
     return register(m, Cat(part, whole) + bulge(m, part), name="logarithm")
 
 
@@ -69,28 +74,34 @@ def phasor(m: Module, phase: Value) -> tuple[Value, Value]:
     )
     index, quadrant = phase[:_QUARTER_BITS], phase[_QUARTER_BITS:PHASE_BITS]
     parts = []
-    for falling, negative in ((~quadrant[0], quadrant.xor()), (quadrant[0], quadrant[1])):
-        port = table.read_port()
-        m.d.comb += port.addr.eq(register(m, Mux(falling, index, -index)[:_QUARTER_BITS]))
-        size = register(m, Mux(delayed(m, ~falling & (index == 0), 2), 0, port.data))
-        parts.append(register(m, Mux(delayed(m, negative, 3), -size, size), name="phasor"))
+    for name, falling, negative in (
+        ("cosine", ~quadrant[0], quadrant.xor()),
+        ("sine", quadrant[0], quadrant[1]),
+    ):
+        port, place = table.read_port(), Mux(falling, index, -index)[:_QUARTER_BITS]
+        m.d.comb += port.addr.eq(register(m, place, name=f"{name}_place"))
+        zero = delayed(m, ~falling & (index == 0), _TABLE_LATENCY, name=f"{name}_is_zero")
+        size = register(m, Mux(zero, 0, port.data), name=f"{name}_size")
+        negated = delayed(m, negative, _TABLE_LATENCY + 1, name=f"{name}_is_negative")
+        parts.append(register(m, Mux(negated, -size, size), name=name))
     return parts[0], parts[1]
 
 
 def rotated(m: Module, i: Value, q: Value, cosine: Value, sine: Value) -> tuple[Value, Value]:
     """`ROTATE_LATENCY` clocks later."""
-    ic, qs, i_s, qc = (
-        register(m, a * b) for a, b in ((i, cosine), (q, sine), (i, sine), (q, cosine))
-    )
+    i_cosine = register(m, i * cosine)
+    q_sine = register(m, q * sine)
+    i_sine = register(m, i * sine)
+    q_cosine = register(m, q * cosine)
     return (
-        register(m, rounded(ic - qs, PHASOR.fraction), name="rotated_i"),
-        register(m, rounded(i_s + qc, PHASOR.fraction), name="rotated_q"),
+        register(m, rounded(i_cosine - q_sine, PHASOR.fraction), name="rotated_i"),
+        register(m, rounded(i_sine + q_cosine, PHASOR.fraction), name="rotated_q"),
     )
 
 
-def pilot_turns(m: Module, number: Value) -> Value:
+def pilot_turns(m: Module, number: Value, air: AirFormat = BACKHAUL_AIR) -> Value:
     """Of the slot with this number, a clock later."""
-    return look_up(m, PILOT_TURNS, number)
+    return look_up(m, air.pilot_turns, number)
 
 
 def against_pilot(m: Module, i: Value, q: Value, turns: Value) -> tuple[Value, Value]:
@@ -126,25 +137,27 @@ class AngleFinder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, guard, stages = Module(), model.CORDIC_GUARD_BITS, len(model.ARCTANGENTS)
-        x, y = (Signal(signed(len(self.i) + guard + 2), reset_less=True) for _ in range(2))
-        stage, running = Signal(range(stages)), Signal()
+        x = Signal(signed(len(self.i) + guard + 2), reset_less=True)
+        y = Signal.like(x)
+        rotation = Signal(range(stages))
+        running = Signal()
         with m.If(self.start):
             left, zero = self.i[-1], Const(0, signed(len(x) - guard))
             m.d.sync += [
                 x.eq(add_or_subtract(zero, self.i, left).shift_left(guard)),
                 y.eq(add_or_subtract(zero, self.q, left).shift_left(guard)),
                 self.angle.eq(left.shift_left(ANGLE_BITS - 1)),
-                stage.eq(0),
+                rotation.eq(0),
                 running.eq(1),
             ]
         with m.Elif(running):
             below = y[-1]
-            step = Array(Const(int(each), ANGLE_BITS) for each in model.ARCTANGENTS)[stage]
+            step = Array(Const(int(each), ANGLE_BITS) for each in model.ARCTANGENTS)[rotation]
             m.d.sync += [
-                x.eq(add_or_subtract(x, y >> stage, below)),
-                y.eq(add_or_subtract(y, x >> stage, ~below)),
+                x.eq(add_or_subtract(x, y >> rotation, below)),
+                y.eq(add_or_subtract(y, x >> rotation, ~below)),
                 self.angle.eq(add_or_subtract(self.angle, Value.cast(step), below)),
-                stage.eq(stage + 1),
-                running.eq(stage != stages - 1),
+                rotation.eq(rotation + 1),
+                running.eq(rotation != stages - 1),
             ]
         return m

@@ -5,14 +5,20 @@ from amaranth.lib import data
 
 from rapsk.blocks.modem.iq_corrector import BLOCK
 from rapsk.modem.receive import iq_corrector as model
-from rapsk.modem.receive.iq_corrector import FASTEST_GEAR, SLOWEST_GEAR, WEIGHT_FRACTION
+from rapsk.modem.receive.iq_corrector import ACQUISITION_SHIFT, TRACKING_SHIFT, WEIGHT_FRACTION
 from rapsk.modem.receive.streams import MOST
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet, pulses
 from rapsk_hdl.modem.integers import count_up, limited, rounded, top_bit
 from rapsk_hdl.modem.periods import Periods
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 
-_CORRECTED = 4  # clocks from a sample to its correction
+_WEIGHTS = ("balance", "skew")
+# Clocks from a sample to its change, to its correction, and to its terms of the period's sums.
+_CHANGE_LATENCY = 2
+_CORRECTED = _CHANGE_LATENCY + 2
+_TERM_LATENCY = _CORRECTED + 2
+_JUDGED = _TERM_LATENCY + 3  # from a period's end until it is known whether its level was usual
+_STEP_LATENCY = 6  # from then: the count, its shift, the step, the next weight, and two to spare
 
 
 class IqCorrector(FreeRunning):
@@ -30,34 +36,47 @@ class IqCorrector(FreeRunning):
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
         (o,), periods = outlets, Periods(m, valid)
-        weights = [Signal(signed(model.SUM_FRACTION), name=name) for name in ("balance", "skew")]
-        balance, skew = (Signal(signed(WEIGHT_FRACTION)) for _ in weights)
+        weights = [Signal(signed(model.SUM_FRACTION), name=f"fine_{name}") for name in _WEIGHTS]
+        balance, skew = (Signal(signed(WEIGHT_FRACTION), name=name) for name in _WEIGHTS)
         with m.If(periods.ends):
             m.d.sync += [balance.eq(weights[0][-len(balance) :]), skew.eq(weights[1][-len(skew) :])]
-        change = rounded(
-            register(m, balance * beat.q) + register(m, skew * beat.i), WEIGHT_FRACTION
-        )
-        q = register(m, limited(register(m, delayed(m, beat.q, 2) + register(m, change)), MOST))
+        from_q = register(m, balance * beat.q)
+        from_i = register(m, skew * beat.i)
+        change = register(m, rounded(from_q + from_i, WEIGHT_FRACTION))
+        given_q = delayed(m, beat.q, _CHANGE_LATENCY)
+        changed_q = register(m, given_q + change)
+        q = register(m, limited(changed_q, MOST))
         i = delayed(m, beat.i, _CORRECTED)
         m.d.comb += [o.p.i.eq(i), o.p.q.eq(q), o.valid.eq(delayed_flag(m, valid, _CORRECTED))]
-
-        excess = register(m, register(m, q - i) * register(m, q + i))
-        errors = (
-            periods.total(excess, _CORRECTED + 2),
-            periods.total(register(m, i * q), _CORRECTED + 1).shift_left(1),
-        )
-        level = periods.total(
-            register(m, register(m, abs(i)) + register(m, abs(q))), _CORRECTED + 2
-        )
-        usual = register(m, (level >= model.LEVELS[0]) & (level < model.LEVELS[1]), name="usual")
-        after, count = pulses(m, delayed_flag(m, periods.ends, _CORRECTED + 5), 6), Signal(13)
-        with m.If(after[0] & usual):
-            m.d.sync += count.eq(count_up(count, 1 << SLOWEST_GEAR))
-        with m.Elif(after[0] & (count > model.DOUBTED)):
-            m.d.sync += count.eq(model.DOUBTED)
-        gear = register(m, Mux(count[FASTEST_GEAR:].any(), top_bit(count), FASTEST_GEAR))
-        for weight, error in zip(weights, errors, strict=True):
-            stepped = register(m, weight - register(m, error >> gear))
-            with m.If(after[6] & usual):
-                m.d.sync += weight.eq(limited(stepped, model.MOST_WEIGHT))
+        self._adapt(m, periods, i, q, weights)
         return 1
+
+    @staticmethod
+    def _adapt(m: Module, periods: Periods, i: Value, q: Value, weights: list[Signal]) -> None:
+        q_minus_i = register(m, q - i)
+        q_plus_i = register(m, q + i)
+        excess = register(m, q_minus_i * q_plus_i)
+        cross = register(m, i * q)
+        errors = (
+            periods.total(excess, _TERM_LATENCY, "imbalance"),
+            periods.total(cross, _CORRECTED + 1, "correlation").shift_left(1),
+        )
+        size_i = register(m, abs(i))
+        size_q = register(m, abs(q))
+        size = register(m, size_i + size_q)
+        level = periods.total(size, _TERM_LATENCY, "level")
+        usual = register(m, (level >= model.LEVELS[0]) & (level < model.LEVELS[1]))
+        judged = delayed_flag(m, periods.ends, _JUDGED)
+        after = pulses(m, judged, _STEP_LATENCY, "judged")
+        count = Signal(TRACKING_SHIFT + 1, name="periods")
+        with m.If(judged & usual):
+            m.d.sync += count.eq(count_up(count, 1 << TRACKING_SHIFT))
+        with m.Elif(judged & (count > model.REACQUISITION_PERIODS)):
+            m.d.sync += count.eq(model.REACQUISITION_PERIODS)
+        is_older = count[ACQUISITION_SHIFT:].any()
+        gain_shift = register(m, Mux(is_older, top_bit(count), ACQUISITION_SHIFT))
+        for name, weight, error in zip(_WEIGHTS, weights, errors, strict=True):
+            step = register(m, error >> gain_shift, name=f"{name}_step")
+            stepped = register(m, weight - step, name=f"next_{name}")
+            with m.If(after[_STEP_LATENCY] & usual):
+                m.d.sync += weight.eq(limited(stepped, model.MOST_WEIGHT))

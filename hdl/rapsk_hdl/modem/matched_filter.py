@@ -11,6 +11,8 @@ from rapsk_hdl.modem.integers import limited, rounded
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 from rapsk_hdl.parts.sums import FIR_LATENCY, fir
 
+_FILTERED = FIR_LATENCY + 1
+
 
 class MatchedFilter(FreeRunning):
     """A transposed FIR filter with no multiplier, a sample a clock.
@@ -24,12 +26,13 @@ class MatchedFilter(FreeRunning):
     """
 
     block = BLOCK
-    latency = FIR_LATENCY + 3
+    latency = _FILTERED + FreeRunning._FRAME_LATENCY
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
         (o,), taps = outlets, pulse_taps(self._profile.roll_off).tolist()
         for part in "iq":
             total = rounded(fir(m, beat[part], valid, taps), TAP.fraction + 1)
-            m.d.comb += o.p[part].eq(limited(register(m, total), MOST))
-        m.d.comb += o.valid.eq(delayed_flag(m, valid, FIR_LATENCY + 1))
+            filtered = register(m, total, name=f"filtered_{part}")
+            m.d.comb += o.p[part].eq(limited(filtered, MOST))
+        m.d.comb += o.valid.eq(delayed_flag(m, valid, _FILTERED))
         return 1

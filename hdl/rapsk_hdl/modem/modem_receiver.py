@@ -26,6 +26,7 @@ from rapsk_hdl.parts.streams import forward
 _VERDICT = {name: code for code, name in enumerate(VERDICTS)}
 # Frames wait here for their decoding as "good". It also bounds those in the decoder's queue.
 _WAITING_FRAMES = MOST_FRAMES - 1
+_KNOWN_LATENCY = 2
 
 
 class ModemReceiver(BlockComponent):
@@ -80,16 +81,19 @@ class ModemReceiver(BlockComponent):
         return m
 
     def _known(self, m: Module, header: data.View) -> Value:
-        """Whether this modem has the header's mode and length, two clocks later."""
+        """Whether this modem has the header's mode and length, `_KNOWN_LATENCY` clocks later."""
         sizes = [mode.payload_bytes for mode in self._profile.modes]
         size = look_up(m, [*sizes, *[0] * (IDLE + 1 - len(sizes))], header.mode)
-        return register(m, ~header.version & header.length.any() & (header.length <= size))
+        return register(
+            m, ~header.version & header.length.any() & (header.length <= size), name="known"
+        )
 
     def _admit(
         self, m: Module, deframer: AirDeframer, decoder: Decoder, room: Value, lossless: Value
     ) -> Signal:
         """Passes or drops each frame's data whole. Returns a flag that a passed one sets."""
-        symbols, known, admitted = deframer.o, self._known(m, deframer.word), Signal()
+        symbols, known = deframer.o, self._known(m, deframer.word)
+        admitted = Signal()
         with m.FSM():
             with m.State("wait for a frame"), m.If(symbols.valid):
                 # A frame cut off at its header is one beat. It must not wait: its word changes.
@@ -126,10 +130,11 @@ class ModemReceiver(BlockComponent):
         counts: data.View,
     ) -> None:
         """Joins each frame's header and estimates, and starts its decoding."""
-        frame, estimate, record, joins = frames.p, estimates.p, records.p, Signal()
+        frame, estimate, record = frames.p, estimates.p, records.p
+        joins = Signal()
         both = frames.valid & estimates.valid & (records.ready | ~lossless)
-        for _ in range(3):  # for `known`
-            both = delayed_flag(m, both & ~joins, 1)
+        for clock in range(_KNOWN_LATENCY + 1):
+            both = delayed_flag(m, both & ~joins, 1, name=f"both_d{clock + 1}")
         m.d.comb += [joins.eq(both), frames.ready.eq(joins), estimates.ready.eq(joins)]
         verdict = Mux(admitted, _VERDICT["good"], DROPPED)
         for name, applies in (
@@ -153,7 +158,7 @@ class ModemReceiver(BlockComponent):
             m.d.sync += [admitted.eq(0), self.advice.eq(estimate.advice)]
             with m.If(frame.found & ~frame.version | ~frame.held):
                 m.d.sync += self.far_advice.eq(Mux(frame.version, 0, frame.advice))
-        with m.If(delayed_flag(m, records.valid & (record.verdict == DROPPED), 1)):
+        with m.If(delayed_flag(m, records.valid & (record.verdict == DROPPED), 1, name="dropped")):
             m.d.sync += counts.dropped_frames.eq(counts.dropped_frames + 1)
 
     def _report(
@@ -161,11 +166,13 @@ class ModemReceiver(BlockComponent):
     ) -> None:
         """Cuts each payload to its length, and gives the statuses in their order."""
         record, payload, status, checked = records.p, decoder.o, self.status, decoder.status
-        decoded, reports = record.verdict == _VERDICT["good"], Signal()
-        left, wanted, is_last, passing, passed = (
-            Signal.like(record.length),
-            *(Signal() for _ in range(4)),
-        )
+        decoded = record.verdict == _VERDICT["good"]
+        reports = Signal()
+        left = Signal.like(record.length, name="bytes_left")
+        wanted = Signal()
+        is_last = Signal()
+        passing = Signal()
+        passed = Signal()
         cut = stream.Signature(self.o.p.shape()).create()
         forward(m, buffered(m, cut, "output"), self.o)
         m.d.comb += [
@@ -199,7 +206,8 @@ class ModemReceiver(BlockComponent):
 
         last = status.p
         m.d.comb += [counts[name].eq(last[name]) for name, _ in last.shape()]
-        good, idle = (register(m, last.verdict == _VERDICT[name]) for name in ("good", "idle"))
+        good = register(m, last.verdict == _VERDICT["good"])
+        idle = register(m, last.verdict == _VERDICT["idle"])
         with m.If(delayed_flag(m, reports, 2)):
             m.d.sync += [
                 counts.frames.eq(counts.frames + 1),

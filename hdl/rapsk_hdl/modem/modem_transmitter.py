@@ -5,7 +5,6 @@ from amaranth.lib import data, stream, wiring
 
 from rapsk.blocks.modem.modem_transmitter import BLOCK
 from rapsk.modem import Modem
-from rapsk.modem.air import FRAME_SAMPLES
 from rapsk.modem.header import FIELD_BITS, IDLE
 from rapsk.registers import register_map
 from rapsk_hdl.block import BlockComponent
@@ -72,7 +71,7 @@ class ModemTransmitter(BlockComponent):
         ]
         forward(m, shaper.o, samples.i)
         forward(m, samples.o, self.o)
-        sample = Counter(m, FRAME_SAMPLES, self.o.valid & self.o.ready, "sample")
+        sample = Counter(m, modem.air.frame_samples, self.o.valid & self.o.ready, "sample")
         m.d.comb += self.o.p.last.eq(sample.last)
         return m
 
@@ -86,7 +85,9 @@ class ModemTransmitter(BlockComponent):
         advice: Value,
     ) -> None:
         """A frame takes its settings with its first byte, and has its length with its last."""
-        taken, job, begun, full = self.i.valid & self.i.ready, jobs.p, Signal(), Signal()
+        taken, job = self.i.valid & self.i.ready, jobs.p
+        begun = Signal()
+        full = Signal()
         nearly = by_mode(m, job.mode, (each.payload_bytes - 2 for each in self._profile.modes))
         ends = self.i.p.last | full
         with m.If(taken):
@@ -96,7 +97,7 @@ class ModemTransmitter(BlockComponent):
             m.d.sync += [job.mode.eq(mode), job.advice.eq(advice)]
             m.d.sync += [job.lead_in.eq(settings.lead_in), job.lead_out.eq(settings.lead_out)]
         m.d.sync += jobs.valid.eq(taken & ends)
-        queue.push(m, job.mode, delayed_flag(m, taken & ~begun, 1))
+        queue.push(m, job.mode, delayed_flag(m, taken & ~begun, 1, name="job_begins"))
 
     @staticmethod
     def _schedule(
@@ -109,12 +110,11 @@ class ModemTransmitter(BlockComponent):
         counts: data.View,
     ) -> None:
         """Chooses each air frame as the framer becomes free."""
-        header, job, waiting = framer.settings, jobs.p, Signal(range(_QUEUED_FRAMES))
-        led, trailing, last_advice = (
-            Signal.like(job.lead_in),
-            Signal.like(job.lead_out),
-            Signal.like(job.advice),
-        )
+        header, job = framer.settings, jobs.p
+        waiting = Signal(range(_QUEUED_FRAMES))
+        led = Signal.like(job.lead_in)
+        trailing = Signal.like(job.lead_out)
+        last_advice = Signal.like(job.advice)
         whole = delayed_flag(m, waiting.any(), 1)
         trails = delayed_flag(m, trailing.any(), 1)
         leads, sends = (
@@ -130,9 +130,12 @@ class ModemTransmitter(BlockComponent):
         ]
         # The framer asks once a frame, so what follows may be a clock late.
         taken = header.valid & header.ready
-        sent, idled, has_led = (delayed_flag(m, taken & flag, 1) for flag in (sends, ~sends, leads))
+        sent = delayed_flag(m, taken & sends, 1)
+        idled = delayed_flag(m, taken & ~sends, 1)
+        has_led = delayed_flag(m, taken & leads, 1)
+        stored = delayed_flag(m, encoder.stored, 1)
         m.d.comb += jobs.ready.eq(sent)
-        m.d.sync += waiting.eq(waiting + delayed_flag(m, encoder.stored, 1) - sent)
+        m.d.sync += waiting.eq(waiting + stored - sent)
         with m.If(sent):
             m.d.sync += [counts.frames.eq(counts.frames + 1), counts.mode_sent.eq(job.mode)]
             m.d.sync += [led.eq(0), trailing.eq(job.lead_out), last_advice.eq(job.advice)]

@@ -14,11 +14,13 @@ class Periods:
         self._m, self._valid = m, valid
         self.ends = Counter(m, PERIOD, valid, "place").wraps
 
-    def total(self, term: Value, clocks: int) -> Signal:
+    def total(self, term: Value, clocks: int, name: str = "total") -> Signal:
         """Of a term that comes `clocks` after its sample. Holds from `clocks` + 1 after `ends`."""
         m, shape = self._m, Shape(len(term) + PERIOD_BITS, term.shape().signed)
-        running, total = Signal(shape), Signal(shape, reset_less=True)
-        valid, ends = (delayed_flag(m, flag, clocks) for flag in (self._valid, self.ends))
+        running = Signal(shape, name=f"{name}_so_far")
+        total = Signal(shape, reset_less=True, name=name)
+        valid = delayed_flag(m, self._valid, clocks, name=f"{name}_counts")
+        ends = delayed_flag(m, self.ends, clocks, name=f"{name}_ends")
         with m.If(valid):
             m.d.sync += running.eq(Mux(ends, 0, running + term))
         with m.If(ends):

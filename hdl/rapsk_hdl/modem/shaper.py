@@ -4,12 +4,14 @@ from amaranth import Module, Mux, Value
 from amaranth.lib import data
 
 from rapsk.blocks.modem.shaper import BLOCK
-from rapsk.modem.air import PORT
 from rapsk.modem.pulse import TAP, pulse_taps
+from rapsk.modem.waveform import PORT
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet
 from rapsk_hdl.modem.integers import limited, rounded
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 from rapsk_hdl.parts.sums import FIR_LATENCY, fir
+
+_BRANCH_LATENCY = FIR_LATENCY + 2
 
 
 class Shaper(FreeRunning):
@@ -28,20 +30,24 @@ class Shaper(FreeRunning):
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> Value:
         (o,), modem = outlets, self._profile
         shift = modem.arithmetic.iq.fraction + TAP.fraction - PORT.fraction
-        taps, of_q = pulse_taps(modem.roll_off).tolist(), delayed_flag(m, valid, 1)
-        part = register(m, Mux(of_q, register(m, beat.q), beat.i), name="part")
+        taps = pulse_taps(modem.roll_off).tolist()
+        of_q = delayed_flag(m, valid, 1)
+        waiting_q = register(m, beat.q)
+        part = register(m, Mux(of_q, waiting_q, beat.i))
         steps = delayed_flag(m, valid | of_q, 1)
 
-        def branch(phase: int) -> Value:
+        def branch(phase: int, name: str) -> Value:
             """I and then Q of the symbol's sample with this phase."""
-            total = register(m, rounded(fir(m, part, steps, taps[phase::2], channels=2), shift))
-            return register(m, limited(total, PORT.max))
+            exact = fir(m, part, steps, taps[phase::2], channels=2)
+            total = register(m, rounded(exact, shift), name=f"{name}_sum")
+            return register(m, limited(total, PORT.max), name=name)
 
-        even, odd = branch(0), register(m, branch(1))
-        first = delayed_flag(m, of_q, FIR_LATENCY + 3)
+        even = branch(0, "even")
+        odd = register(m, branch(1, "odd"), name="odd_d1")
+        first = delayed_flag(m, of_q, 1 + _BRANCH_LATENCY)
         m.d.comb += [
-            o.p.i.eq(register(m, Mux(first, odd, even))),
+            o.p.i.eq(register(m, Mux(first, odd, even), name="sample_i")),
             o.p.q.eq(Mux(first, even, odd)),
-            o.valid.eq(first | delayed_flag(m, first, 1)),
+            o.valid.eq(first | delayed_flag(m, first, 1, name="second")),
         ]
         return ~valid

@@ -4,9 +4,11 @@ from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.modem.integers import PHASE_BITS
-from rapsk.modem.receive.equalizer import TAP_FRACTION, TAPS
+from rapsk.modem.design import BACKHAUL_DESIGN
+from rapsk.modem.integers import PHASE_BITS, PHASOR
+from rapsk.modem.receive.equalizer import TAP_FRACTION
 from rapsk.modem.receive.streams import FRACTION, MOST
+from rapsk.moves import moved_names
 from rapsk_hdl.modem.integers import (
     PHASOR_LATENCY,
     ROTATE_LATENCY,
@@ -20,18 +22,20 @@ from rapsk_hdl.parts.memories import SmallRam
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.parts.sums import fitted, tree
 
+__getattr__ = moved_names(__name__)
+
 WEIGHT_BITS, _SUM_BITS = 16, 32
 # A sample that the interpolator is asked for. `bank` has its slot's weights.
 REQUEST = data.StructLayout({"odd": 1, "pilot": 1, "bank": 1})
-# A weight for the bank that is not in use: tap 12 is the offset's, and part 1 the imaginary.
-WEIGHT = data.StructLayout(
-    {"value": signed(WEIGHT_BITS), "part": 1, "tap": range(TAPS + 1), "bank": 1}
-)
-WINDOW = data.ArrayLayout(IQ, TAPS + 1)
+_TERM_LATENCY = 3  # from a sample: its place in the line, the products, a tap's term
+_OUTPUT_LATENCY = 3  # from a half's sum: the whole, its rounding, its limit
 
 
 class Equalizer(wiring.Component):
     """Filters the interpolator's samples into symbols.
+
+    `window_latency` and `symbol_latency` count from the request for a symbol's second sample,
+    to `at_pilot` and to `symbol_valid`.
 
     Members
     -------
@@ -45,12 +49,12 @@ class Equalizer(wiring.Component):
         The derotator's phase there.
     write : In(1)
         Store `weight`.
-    weight : In(WEIGHT)
-        For a later slot.
+    weight : In(value, part, tap, bank)
+        For the bank that is not in use. Part 1 is the imaginary, and the DC tap follows the others.
     at_pilot : Out(1)
         `window` counts in this clock.
-    window : Out(WINDOW)
-        What each tap holds at a slot's pilot, and last the offset's phasor.
+    window : Out(an IQ for each tap)
+        What each tap holds at a slot's pilot, and last the DC tap's phasor.
     symbol_valid : Out(1)
         The two below count in this clock.
     symbol : Out(IQ)
@@ -59,7 +63,11 @@ class Equalizer(wiring.Component):
         It is a slot's first.
     """
 
-    def __init__(self) -> None:
+    window_latency = Interpolator.latency + 1
+
+    def __init__(self, taps: int = BACKHAUL_DESIGN.equalizer_taps) -> None:
+        self._taps = taps
+        weight, window = tap_layouts(taps)
         super().__init__(
             {
                 "valid": In(1),
@@ -67,64 +75,84 @@ class Equalizer(wiring.Component):
                 "value": In(IQ),
                 "phase": In(PHASE_BITS),
                 "write": In(1),
-                "weight": In(WEIGHT),
+                "weight": In(weight),
                 "at_pilot": Out(1),
-                "window": Out(WINDOW),
+                "window": Out(window),
                 "symbol_valid": Out(1),
                 "symbol": Out(IQ),
                 "is_pilot": Out(1),
             }
         )
 
+    @staticmethod
+    def symbol_latency(taps: int) -> int:
+        return Interpolator.latency + _sum_latency(taps) + _OUTPUT_LATENCY
+
     def elaborate(self, platform: object) -> Module:
-        m, at = Module(), Interpolator.latency
-        valid, request = delayed_flag(m, self.valid, at), REQUEST(delayed(m, self.request, at))
-        line = [Signal(IQ, name=f"tap{tap}") for tap in range(TAPS)]
-        with m.If(valid):
+        m, summed = Module(), _sum_latency(self._taps)
+        answered = delayed_flag(m, self.valid, Interpolator.latency)
+        request = REQUEST(delayed(m, self.request, Interpolator.latency))
+        line = [Signal(IQ, name=f"tap{tap}") for tap in range(self._taps)]
+        with m.If(answered):
             m.d.sync += Cat(line).eq(Cat(*line[1:], self.value))
-        m.d.sync += self.at_pilot.eq(valid & request.odd & request.pilot)
-        m.d.comb += Cat(self.window[:TAPS]).eq(Cat(line))
+        m.d.sync += self.at_pilot.eq(answered & request.odd & request.pilot)
+        m.d.comb += Cat(self.window[: self._taps]).eq(Cat(line))
 
         # The odd places of the line hold the even taps' samples, and a sample later the odd taps'.
         real_terms, imaginary_terms = [], []
-        for pair in range(TAPS // 2):
-            real, imaginary = self._weights(m, pair, Cat(request.odd, request.bank))
-            i, q = line[2 * pair + 1].i, line[2 * pair + 1].q
-            real_terms.append(register(m, register(m, i * real) - register(m, q * imaginary)))
-            imaginary_terms.append(register(m, register(m, i * imaginary) + register(m, q * real)))
-        (sum_i, clocks), (sum_q, _) = (tree(m, t, _SUM_BITS) for t in (real_terms, imaginary_terms))
-        summed = 3 + clocks
-        even = delayed_flag(m, valid & ~request.odd, summed)
-        offsets = self._offset(m, at + summed)
-        for part, half, offset in zip("iq", (sum_i, sum_q), offsets, strict=True):
-            whole = register(m, fitted(register(m, half, even) + half, _SUM_BITS))
-            total = whole + register(m, offset, even).shift_left(FRACTION)
-            value = limited(register(m, rounded(total, TAP_FRACTION)), MOST)
-            m.d.comb += self.symbol[part].eq(register(m, value))
-        m.d.comb += [
-            self.symbol_valid.eq(delayed_flag(m, valid & request.odd, summed + 3)),
-            self.is_pilot.eq(delayed(m, request.pilot, summed + 3)),
-        ]
+        for pair, sample in enumerate(line[1::2]):
+            weight = self._weight(m, pair, Cat(request.odd, request.bank))
+            ii, qq, iq, qi = (
+                register(m, sample[a] * weight[b], name=f"pair{pair}_{a}_by_{b}")
+                for a, b in ("ii", "qq", "iq", "qi")
+            )
+            real_terms.append(register(m, ii - qq, name=f"term{pair}_i"))
+            imaginary_terms.append(register(m, iq + qi, name=f"term{pair}_q"))
+        halves = (tree(m, terms, _SUM_BITS)[0] for terms in (real_terms, imaginary_terms))
+        even = delayed_flag(m, answered & ~request.odd, summed)
+        dc_terms = self._dc_term(m, Interpolator.latency + summed)
+        for part, half, dc_term in zip("iq", halves, dc_terms, strict=True):
+            even_half = register(m, half, even, f"even_half_{part}")
+            whole = register(m, fitted(even_half + half, _SUM_BITS), name=f"whole_{part}")
+            total = whole + register(m, dc_term, even, f"dc_{part}").shift_left(FRACTION)
+            value = register(m, rounded(total, TAP_FRACTION), name=f"rounded_{part}")
+            value = register(m, limited(value, MOST), name=f"limited_{part}")
+            m.d.comb += self.symbol[part].eq(value)
+        has_symbol = delayed_flag(m, answered & request.odd, summed + _OUTPUT_LATENCY)
+        has_pilot = delayed(m, request.pilot, summed + _OUTPUT_LATENCY)
+        m.d.comb += [self.symbol_valid.eq(has_symbol), self.is_pilot.eq(has_pilot)]
         return m
 
-    def _weights(self, m: Module, pair: int, address: Value) -> list[Value]:
+    def _weight(self, m: Module, pair: int, address: Value) -> dict[str, Value]:
         """Both parts, for one of two taps and banks, a clock later."""
-        weight, parts = self.weight, []
-        for part in range(2):
-            store = SmallRam(m, f"weights{pair}_{part}", WEIGHT_BITS, 4)
-            chosen = self.write & (weight.part == part) & (weight.tap[1:] == pair)
+        weight, parts = self.weight, {}
+        for index, part in enumerate("iq"):
+            store = SmallRam(m, f"weights{pair}_{index}", WEIGHT_BITS, 4)
+            chosen = self.write & (weight.part == index) & (weight.tap[1:] == pair)
             store.write(Cat(weight.tap[0], weight.bank), weight.value, chosen)
-            parts.append(register(m, store.read(address).as_signed(), name="weight"))
+            parts[part] = register(m, store.read(address).as_signed(), name=f"weight{pair}_{part}")
         return parts
 
-    def _offset(self, m: Module, clocks: int) -> list[Value]:
-        """The offset tap's part, `clocks` after its request. It ends the window, too."""
+    def _dc_term(self, m: Module, clocks: int) -> list[Value]:
+        """The DC tap's part, `clocks` after its request. Its phasor ends the window, too."""
         known = Interpolator.phase_latency + PHASOR_LATENCY
         cosine, sine = phasor(m, self.phase)
         first = self.valid & self.request.pilot & ~self.request.odd
-        with m.If(delayed_flag(m, first, known)):
-            held = self.window[TAPS]
-            m.d.sync += [held.i.eq(rounded(cosine, 3)), held.q.eq(rounded(sine, 3))]
-        weights = self._weights(m, TAPS // 2, Cat(0, delayed(m, self.request.bank, known - 1)))
-        turned = rotated(m, weights[0], weights[1], cosine, sine)
+        with m.If(delayed_flag(m, first, known, name="has_pilot_phasor")):
+            held, coarser = self.window[self._taps], PHASOR.fraction - FRACTION
+            m.d.sync += [held.i.eq(rounded(cosine, coarser)), held.q.eq(rounded(sine, coarser))]
+        dc_bank = delayed(m, self.request.bank, known - 1)
+        weight = self._weight(m, self._taps // 2, Cat(0, dc_bank))
+        turned = rotated(m, weight["i"], weight["q"], cosine, sine)
         return [delayed(m, part, clocks - known - ROTATE_LATENCY) for part in turned]
+
+
+def _sum_latency(taps: int) -> int:
+    """From a sample to the sum over half of the taps."""
+    return _TERM_LATENCY + (taps // 2 - 1).bit_length()
+
+
+def tap_layouts(taps: int) -> tuple[data.StructLayout, data.ArrayLayout]:
+    """Of a weight and of the window, as they pass between the equaliser and its adapter."""
+    weight = {"value": signed(WEIGHT_BITS), "part": 1, "tap": range(taps + 1), "bank": 1}
+    return data.StructLayout(weight), data.ArrayLayout(IQ, taps + 1)

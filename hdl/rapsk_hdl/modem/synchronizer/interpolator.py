@@ -18,6 +18,8 @@ HELD_BITS = 8
 HELD = 1 << HELD_BITS
 _BANK_BITS = (TAPS - 1).bit_length()
 _TAPS = data.ArrayLayout(signed(TAP.width), TAPS)
+_BRANCH_LATENCY = 2  # from a time to its taps
+_OPERANDS = _BRANCH_LATENCY + 2  # and until each lies beside its bank's sample
 
 
 class Interpolator(wiring.Component):
@@ -41,7 +43,9 @@ class Interpolator(wiring.Component):
         That of the first tap's sample, `phase_latency` clocks later.
     """
 
-    latency, phase_latency = 10, 2
+    # The products, a tree of adders, the rounding and the limit.
+    latency = _OPERANDS + 1 + _BANK_BITS + 2
+    phase_latency = Ram.read_latency + 1
 
     def __init__(self, roll_off: float) -> None:
         self._branches = model.branches(roll_off).tolist()
@@ -61,21 +65,28 @@ class Interpolator(wiring.Component):
         m, first = Module(), self.time[BRANCH_BITS:]
         phases = Ram(m, "phases", PHASE_BITS, HELD)
         phases.write(self.write_place, self.sample_phase, self.write)
-        m.d.comb += self.phase.eq(register(m, phases.read(first)))
+        m.d.comb += self.phase.eq(register(m, phases.read(first), name="first_phase"))
 
         words = (_TAPS.const(taps).as_bits() for taps in self._branches)
-        taps = register(m, look_up(m, words, self.time[:BRANCH_BITS]), name="taps")
-        turns = (taps.rotate_left(bank * TAP.width) for bank in range(TAPS))
-        by_bank = _TAPS(delayed(m, Value.cast(Array(turns)[delayed(m, first[:_BANK_BITS], 2)]), 2))
+        taps = register(m, look_up(m, words, self.time[:BRANCH_BITS]))
+        first_bank = delayed(m, first[:_BANK_BITS], _BRANCH_LATENCY)
+        turns = Array(taps.rotate_left(bank * TAP.width) for bank in range(TAPS))
+        taps_by_bank = delayed(m, Value.cast(turns[first_bank]), _OPERANDS - _BRANCH_LATENCY)
         samples = []
         for bank in range(TAPS):
             store = SmallRam(m, f"bank{bank}", IQ.size, HELD // TAPS)
             chosen = self.write & (self.write_place[:_BANK_BITS] == bank)
             store.write(self.write_place[_BANK_BITS:], self.sample, chosen)
-            row = register(m, (first + (TAPS - 1 - bank))[_BANK_BITS:HELD_BITS], name="row")
-            samples.append(IQ(delayed(m, store.read(row), 3)))
+            row = register(m, (first + (TAPS - 1 - bank))[_BANK_BITS:HELD_BITS], name=f"row{bank}")
+            samples.append(IQ(delayed(m, store.read(row), _OPERANDS - 1, name=f"sample{bank}")))
         for part in "iq":
-            products = [register(m, s[part] * tap) for s, tap in zip(samples, by_bank, strict=True)]
-            total = register(m, rounded(tree(m, products, 32)[0], TAP.fraction))
-            m.d.comb += self.value[part].eq(register(m, limited(total, MOST)))
+            products = [
+                register(m, sample[part] * _TAPS(taps_by_bank)[bank], name=f"product{bank}_{part}")
+                for bank, sample in enumerate(samples)
+            ]
+            exact, _ = tree(m, products, 32)
+            total = register(m, rounded(exact, TAP.fraction), name=f"rounded_{part}")
+            m.d.comb += self.value[part].eq(
+                register(m, limited(total, MOST), name=f"limited_{part}")
+            )
         return m

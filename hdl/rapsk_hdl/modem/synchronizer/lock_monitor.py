@@ -1,31 +1,33 @@
-"""Lock, and the age that sets the loops' gears."""
+"""The hardware of `rapsk.modem.receive.lock_detector`, with the age that sets the loops' gains."""
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.modem.receive import synchronizer as model
-from rapsk.modem.receive.synchronizer import OLDEST, WINDOW
+from rapsk.modem.design import OLDEST
+from rapsk.modem.receive import lock_detector as model
+from rapsk.modem.receive.carrier_loop import FIRST_PHASE
+from rapsk.modem.receive.lock_detector import ENERGY_FLOOR, WINDOW
 from rapsk_hdl.modem.free_running import pulses
 from rapsk_hdl.modem.integers import count_up
-from rapsk_hdl.modem.synchronizer.pilot_loops import SHORTFALL
+from rapsk_hdl.modem.synchronizer.pilot_loops import AMPLITUDE_ERROR
 from rapsk_hdl.parts.pipeline import register
 
-_SQUARE_BITS = 2 * SHORTFALL.width - 2
+_SQUARE_BITS = 2 * AMPLITUDE_ERROR.width - 2
 _SUM_BITS = _SQUARE_BITS + WINDOW.bit_length()
 
 
 class LockMonitor(wiring.Component):
-    """The model's `_watch`. The outputs are up to date `latency` clocks after `measured`.
+    """Its outputs are up to date `latency` clocks after `measured`.
 
     Members
     -------
     start : In(1)
         A mark starts the synchroniser.
     measured : In(1)
-        Count a slot, and its `shortfall`.
-    shortfall : In(SHORTFALL)
-        The pilot's error in amplitude.
+        Count a slot, and its `amplitude_error`.
+    amplitude_error : In(AMPLITUDE_ERROR)
+        The pilot's error along what was sent.
     started : Out(1)
         There has been a start since reset.
     locked : Out(1)
@@ -33,47 +35,57 @@ class LockMonitor(wiring.Component):
     adapting : Out(1)
         The loops may move.
     age : Out(12)
-        Slots since they were in their fastest gear.
+        Slots since they last began to acquire.
     renews : Out(1)
         This slot ends in fresh taps.
     """
 
+    # The square and the sum, two comparisons in a row, the decision, and some clocks to spare.
     latency = 8
+    shortfall = property(lambda self: self.amplitude_error)  # its first name
 
     def __init__(self) -> None:
         flags = dict.fromkeys(("started", "locked", "adapting", "renews"), Out(1))
-        inputs = {"start": In(1), "measured": In(1), "shortfall": In(SHORTFALL)}
+        inputs = {"start": In(1), "measured": In(1), "amplitude_error": In(AMPLITUDE_ERROR)}
         super().__init__(inputs | flags | {"age": Out(range(OLDEST + 1))})
 
     def elaborate(self, platform: object) -> Module:
         m, age = Module(), self.age
-        after = pulses(m, self.measured, self.latency - 1)
-        watched, fresh = Signal(range(WINDOW)), Signal(range(model.FRESH_WINDOWS + 1))
-        squares, usual = Signal(_SUM_BITS, init=model.QUIET), Signal(_SUM_BITS)
-        square = register(m, self.shortfall * self.shortfall)[:_SQUARE_BITS]
+        after = pulses(m, self.measured, self.latency - 1, "measured")
+        counted = Signal(range(WINDOW))
+        holdoff = Signal(range(model.HOLDOFF_WINDOWS + 1))
+        energy = Signal(_SUM_BITS, init=ENERGY_FLOOR)
+        mean_energy = Signal(_SUM_BITS)
+        square = register(m, self.amplitude_error * self.amplitude_error)
         with m.If(after[1]):
-            m.d.sync += [squares.eq(squares + square), watched.eq(watched + 1)]
+            m.d.sync += [energy.eq(energy + square[:_SQUARE_BITS]), counted.eq(counted + 1)]
             m.d.sync += [age.eq(count_up(age, OLDEST)), self.renews.eq(0)]
 
-        surprise = model.SURPRISE.bit_length() - 1
-        locked = register(m, self.started & (squares < model.LOCK_LIMIT))
-        better = register(m, usual > squares.shift_left(surprise))
-        worse = register(m, squares > usual.shift_left(surprise))
-        renews = register(m, better & register(m, usual > model.LARGE) & (fresh <= 1))
-        change = register(m, squares - usual)
-        step = register(m, Mux(age >= model.SETTLED, change.shift_right(3), change.shift_right(1)))
-        with m.If(after[-1] & (watched == 0)):
-            m.d.sync += [self.locked.eq(locked), self.adapting.eq(locked), squares.eq(model.QUIET)]
-            m.d.sync += [usual.eq(squares), fresh.eq(fresh - fresh.any())]
-            with m.If(renews):
-                m.d.sync += [age.eq(model.FIRST_PHASE), fresh.eq(model.FRESH_WINDOWS)]
+        ratio_bits = model.CHANGE_RATIO.bit_length() - 1
+        in_lock = register(m, self.started & (energy < model.LOCK_LIMIT))
+        better = register(m, mean_energy > energy.shift_left(ratio_bits))
+        worse = register(m, energy > mean_energy.shift_left(ratio_bits))
+        diverged = register(m, mean_energy > model.DIVERGED_ENERGY)
+        needs_fresh_taps = register(m, better & diverged & (holdoff <= 1))
+        change = register(m, energy - mean_energy)
+        steps = (change.shift_right(n) for n in (model.TRACKING_SHIFT, model.ACQUISITION_SHIFT))
+        step = register(m, Mux(age >= model.TRACKING_AGE, *steps))
+        with m.If(after[-1] & (counted == 0)):
+            m.d.sync += [
+                self.locked.eq(in_lock),
+                self.adapting.eq(in_lock),
+                energy.eq(ENERGY_FLOOR),
+            ]
+            m.d.sync += [mean_energy.eq(energy), holdoff.eq(holdoff - holdoff.any())]
+            with m.If(needs_fresh_taps):
+                m.d.sync += [age.eq(FIRST_PHASE), holdoff.eq(model.HOLDOFF_WINDOWS)]
                 m.d.sync += self.renews.eq(1)
-            with m.Elif(better | worse | ~locked):
-                m.d.sync += age.eq(model.REGEARED)
+            with m.Elif(better | worse | ~in_lock):
+                m.d.sync += age.eq(model.REACQUISITION_AGE)
             with m.Else():
-                m.d.sync += usual.eq(usual + step)
+                m.d.sync += mean_energy.eq(mean_energy + step)
         with m.If(self.start):
             m.d.sync += [self.started.eq(1), self.locked.eq(0), self.adapting.eq(1), age.eq(0)]
-            m.d.sync += [watched.eq(0), squares.eq(model.QUIET), usual.eq(0)]
-            m.d.sync += fresh.eq(model.FRESH_WINDOWS)
+            m.d.sync += [counted.eq(0), energy.eq(ENERGY_FLOOR), mean_energy.eq(0)]
+            m.d.sync += holdoff.eq(model.HOLDOFF_WINDOWS)
         return m

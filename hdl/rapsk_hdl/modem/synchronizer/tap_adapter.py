@@ -1,66 +1,103 @@
 """The equaliser's whitened least-mean-squares step, one part of one tap a clock."""
 
+import numpy as np
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from rapsk.errors import RapskError
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.receive import equalizer as model
-from rapsk.modem.receive.equalizer import CENTRE, STORED_FRACTION, TAP_FRACTION, TAPS
+from rapsk.modem.receive.equalizer import STORED_FRACTION, TAP_FRACTION
 from rapsk.modem.receive.streams import FRACTION
 from rapsk_hdl.modem.integers import limited, rounded
-from rapsk_hdl.modem.synchronizer.equalizer import WEIGHT, WINDOW
+from rapsk_hdl.modem.synchronizer.equalizer import tap_layouts
 from rapsk_hdl.modem.synchronizer.interpolator import IQ
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.memories import SmallRam, look_up
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
+from rapsk_hdl.parts.sums import signed_sum, tree
 
-_AT_ONCE = 3  # of a row's products
-_HELD_BITS = model.MOST_WHITENED.bit_length() + 1
+_REGRESSOR_BITS = model.MOST_WHITENED.bit_length() + 1
 _STORED_BITS = model.MOST_STORED.bit_length() + 1
-_UPDATED = 7  # clocks from a part's turn until it is written
+_TERMS_A_CLOCK = 3
+# Clocks from a part's turn to its gradient, to its step, and until it is written.
+_GRADIENT_LATENCY = 3
+_STEP_LATENCY = _GRADIENT_LATENCY + 2
+_UPDATED = _STEP_LATENCY + 2
 
 
 class TapAdapter(wiring.Component):
     """Steps the taps by the slot before's error, while it whitens this slot's window for the next.
 
+    Parameters
+    ----------
+    at_once : int
+        Products of the whitening matrix in each clock. It divides the taps into 2 groups or more.
+
     Members
     -------
     at_pilot : In(1)
         Take `window`, and begin both. The inputs below hold still until it is done.
-    window : In(WINDOW)
+    window : In(an IQ for each tap)
         From the equaliser.
     adapts : In(1)
         If low, the taps are only copied.
     error : In(IQ)
         Of the slot before's pilot.
-    gear : In(4)
-        The step is 2 to the minus this.
+    step_shift : In(4)
+        The step size is 2 to the minus this.
     bank : In(1)
         The equaliser's bank that is not in use.
     clear : In(1)
         Begin a pass that zeroes the taps instead.
     unity : In(1)
-        That pass sets the centre tap to 1.
+        That pass sets the main tap to 1.
     busy : Out(1)
         From a clock after `at_pilot` or `clear` until every weight is written.
     write : Out(1)
         `weight` counts in this clock.
-    weight : Out(WEIGHT)
+    weight : Out(value, part, tap, bank)
         For the equaliser.
     """
 
-    def __init__(self, roll_off: float) -> None:
-        self._matrix = model.whitening(roll_off)
+    gear = property(lambda self: self.step_shift)  # its first name
+
+    def __init__(
+        self, roll_off: float, design: ReceiverDesign = BACKHAUL_DESIGN, at_once: int = 3
+    ) -> None:
+        self._design, self._taps, self._at_once = design, design.equalizer_taps, at_once
+        if at_once not in self.choices(self._taps):
+            raise RapskError(f"at_once = {at_once}: must divide {self._taps} taps into groups")
+        self._matrix = model.whitening(roll_off, design)
+        weight, window = tap_layouts(self._taps)
         flags = dict.fromkeys(("adapts", "bank", "clear", "unity"), In(1))
         super().__init__(
-            {"at_pilot": In(1), "window": In(WINDOW), "error": In(IQ), "gear": In(4), **flags}
-            | {"busy": Out(1), "write": Out(1), "weight": Out(WEIGHT)}
+            {"at_pilot": In(1), "window": In(window), "error": In(IQ), "step_shift": In(4), **flags}
+            | {"busy": Out(1), "write": Out(1), "weight": Out(weight)}
         )
+
+    @staticmethod
+    def choices(taps: int) -> list[int]:
+        """For `at_once`. With one group, a row would be written before the step has read it."""
+        return [at_once for at_once in range(1, taps // 2 + 1) if taps % at_once == 0]
+
+    @staticmethod
+    def clear_latency(taps: int) -> int:
+        """Clocks from `clear` until `busy` is low."""
+        return 2 * (taps + 1) + _UPDATED + 1
+
+    @classmethod
+    def update_latency(cls, taps: int, at_once: int) -> int:
+        """Clocks from `at_pilot` until `busy` is low."""
+        return max(cls.clear_latency(taps), taps * taps // at_once + _row_latency(at_once) + 2)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        held = [SmallRam(m, f"held_{part}", _HELD_BITS, TAPS + 1) for part in "iq"]
-        stepped, whitened = self._step(m, held), self._whiten(m, held)
+        regressor = [
+            SmallRam(m, f"regressor_{part}", _REGRESSOR_BITS, self._taps + 1) for part in "iq"
+        ]
+        stepped, whitened = self._step(m, regressor), self._whiten(m, regressor)
         pending = Signal(2)
         m.d.sync += pending.eq(
             Cat(self.at_pilot | self.clear, self.at_pilot) | pending & ~Cat(stepped, whitened)
@@ -68,70 +105,101 @@ class TapAdapter(wiring.Component):
         m.d.comb += self.busy.eq(pending.any())
         return m
 
-    def _step(self, m: Module, held: list[SmallRam]) -> Value:
+    def _step(self, m: Module, regressor: list[SmallRam]) -> Value:
         """Returns a pulse with its last write."""
-        running, clearing = Signal(), Signal()
-        turn = Counter(m, 2 * (TAPS + 1), running, "turn")
+        dc_tap = self._taps
+        stepping = Signal()
+        clearing = Signal()
+        turn = Counter(m, 2 * (dc_tap + 1), stepping, "turn")
         with m.If(self.at_pilot | self.clear):
-            m.d.sync += [running.eq(1), clearing.eq(self.clear)]
+            m.d.sync += [stepping.eq(1), clearing.eq(self.clear)]
         with m.Elif(turn.wraps):
-            m.d.sync += running.eq(0)
+            m.d.sync += stepping.eq(0)
         imaginary, tap, error = turn.value[0], turn.value[1:], self.error
         factors = Mux(imaginary, error.q, error.i), Mux(imaginary, -error.i, error.q)
-        products = [
-            register(m, register(m, factor) * register(m, store.read(tap).as_signed()))
-            for factor, store in zip(factors, held, strict=True)
-        ]
-        total = register(m, products[0] + products[1]).shift_left(
-            STORED_FRACTION - 2 * FRACTION + 1
-        )
-        shift = delayed(m, (self.gear - Mux(tap == TAPS, model.OFFSET_HASTE, 0))[:4], 3)
-        step = register(m, Mux(self.adapts, rounded(register(m, total >> shift), 1), 0))
+        products = []
+        for part, factor, store in zip("iq", factors, regressor, strict=True):
+            factor = register(m, factor, name=f"error_for_{part}")
+            value = register(m, store.read(tap).as_signed(), name=f"tap_{part}")
+            products.append(register(m, factor * value, name=f"gradient_from_{part}"))
+        gradient = register(m, products[0] + products[1])
+        own_shift = self.step_shift - Mux(tap == dc_tap, model.DC_STEP_BITS, 0)
+        shift = delayed(m, own_shift[: len(self.step_shift)], _GRADIENT_LATENCY)
+        twice_step = register(m, gradient.shift_left(STORED_FRACTION - 2 * FRACTION + 1) >> shift)
+        step = register(m, Mux(self.adapts, rounded(twice_step, 1), 0))
 
-        stored = SmallRam(m, "taps", _STORED_BITS, 2 * (TAPS + 1))
-        old = register(m, stored.read(delayed(m, turn.value, 3)).as_signed())
-        leak = Mux(self.adapts & old.any(), Mux(old[-1], 1, -1), 0)
-        new = limited(register(m, register(m, old + leak) + step), model.MOST_STORED)
-        one = delayed(m, self.unity & (turn.value == 2 * CENTRE), _UPDATED - 1)
-        new = register(m, Mux(clearing, one.shift_left(STORED_FRACTION), new)[:_STORED_BITS])
+        stored = SmallRam(m, "taps", _STORED_BITS, 2 * (dc_tap + 1))
+        old = register(m, stored.read(delayed(m, turn.value, _STEP_LATENCY - 2)).as_signed())
+        leaked = register(m, old + Mux(self.adapts & old.any(), Mux(old[-1], 1, -1), 0))
+        stepped = register(m, leaked + step)
+        at_main_tap = self.unity & (turn.value == 2 * self._design.main_tap)
+        is_one = delayed(m, at_main_tap, _UPDATED - 1)
+        value = Mux(
+            clearing, is_one.shift_left(STORED_FRACTION), limited(stepped, model.MOST_STORED)
+        )
+        new = register(m, value[:_STORED_BITS])
         place = delayed(m, turn.value, _UPDATED)
         stored.write(place, new, self.write)
         m.d.comb += [
-            self.write.eq(delayed_flag(m, running, _UPDATED)),
+            self.write.eq(delayed_flag(m, stepping, _UPDATED)),
             self.weight.value.eq(new[STORED_FRACTION - TAP_FRACTION :]),
             Cat(self.weight.part, self.weight.tap).eq(place),
             self.weight.bank.eq(self.bank),
         ]
-        return delayed_flag(m, turn.wraps, _UPDATED)
+        return delayed_flag(m, turn.wraps, _UPDATED, name="last_write")
 
-    def _whiten(self, m: Module, held: list[SmallRam]) -> Value:
+    def _whiten(self, m: Module, regressor: list[SmallRam]) -> Value:
         """Each tap is written after the step has read the old one. Returns a pulse at the end."""
-        running, window = Signal(), Signal(data.ArrayLayout(IQ, TAPS), reset_less=True)
-        group = Counter(m, TAPS // _AT_ONCE, running, "group")
-        row = Counter(m, TAPS, group.wraps, "row")
+        taps, at_once, row_latency = self._taps, self._at_once, _row_latency(self._at_once)
+        whitening = Signal()
+        samples = Signal(data.ArrayLayout(IQ, taps), reset_less=True)
+        group = Counter(m, taps // at_once, whitening, "group")
+        row = Counter(m, taps, group.wraps, "row")
         with m.If(self.at_pilot):
-            m.d.sync += [running.eq(1), window.eq(Cat(self.window[:TAPS]))]
+            m.d.sync += [whitening.eq(1), samples.eq(Cat(self.window[:taps]))]
         with m.Else():
-            m.d.sync += window.eq(window.as_value().rotate_right(_AT_ONCE * IQ.size))
-            m.d.sync += running.eq(running & ~row.wraps)
-        layout = data.ArrayLayout(signed(int(abs(self._matrix).max()).bit_length() + 1), _AT_ONCE)
+            m.d.sync += samples.eq(samples.as_value().rotate_right(at_once * IQ.size))
+            m.d.sync += whitening.eq(whitening & ~row.wraps)
+        entries = self._entries(m, group.value, row.value)
+        row_begins = delayed(m, group.first, _group_latency(at_once))
+        row_ends = delayed_flag(m, group.wraps, row_latency)
+        # The DC tap needs no whitening, and follows the others.
+        done = delayed_flag(m, row.wraps, row_latency + 1)
+        for part, store in zip("iq", regressor, strict=True):
+            terms = []
+            for n, entry in enumerate(entries):
+                sample = register(m, samples[n][part], name=f"sample{n}_{part}")
+                terms.append((1, register(m, sample * entry, name=f"term{n}_{part}")))
+            few = (terms[n : n + _TERMS_A_CLOCK] for n in range(0, at_once, _TERMS_A_CLOCK))
+            sums = [register(m, signed_sum(each), name=f"terms_{part}") for each in few]
+            width = len(terms[0][1]) + (taps - 1).bit_length()
+            total = Signal(signed(width), reset_less=True, name=f"row_sum_{part}")
+            m.d.sync += total.eq(Mux(row_begins, 0, total) + tree(m, sums)[0])
+            whitened = register(
+                m, rounded(total, model.WHITENING_FRACTION), name=f"whitened_{part}"
+            )
+            value = Mux(done, self.window[taps][part], limited(whitened, model.MOST_WHITENED))
+            store.write(Mux(done, taps, delayed(m, row.value, row_latency)), value, row_ends | done)
+        return done
+
+    def _entries(self, m: Module, group: Value, row: Value) -> data.View:
+        """Of the matrix, a clock later. Its rows are padded, so that the two make an address."""
+        width = int(abs(self._matrix).max()).bit_length() + 1
+        layout = data.ArrayLayout(signed(width), self._at_once)
+        padded = np.pad(self._matrix, ((0, 0), (0, (self._at_once << len(group)) - self._taps)))
         words = (
-            layout.const(part).as_bits() for part in self._matrix.reshape(-1, _AT_ONCE).tolist()
+            layout.const(part).as_bits() for part in padded.reshape(-1, self._at_once).tolist()
         )
         entries = Signal(layout)
-        m.d.comb += entries.eq(look_up(m, words, Cat(group.value, row.value), in_logic=True))
-        first, ends = delayed(m, group.first, 3), delayed_flag(m, group.wraps, 5)
-        # The offset's tap needs no whitening, and follows the others.
-        done = delayed_flag(m, row.wraps, 6)
-        for part, store in zip("iq", held, strict=True):
-            terms = [
-                register(m, register(m, window[n][part]) * entries[n]) for n in range(_AT_ONCE)
-            ]
-            total = Signal(signed(len(terms[0]) + 4), reset_less=True)
-            m.d.sync += total.eq(Mux(first, 0, total) + register(m, terms[0] + terms[1] + terms[2]))
-            value = limited(
-                register(m, rounded(total, model.WHITENING_FRACTION)), model.MOST_WHITENED
-            )
-            value = Mux(done, self.window[TAPS][part], value)
-            store.write(Mux(done, TAPS, delayed(m, row.value, 5)), value, ends | done)
-        return done
+        m.d.comb += entries.eq(look_up(m, words, Cat(group, row), in_logic=True))
+        return entries
+
+
+def _group_latency(at_once: int) -> int:
+    """From a group's turn: its operands, their products, sums of a few, and a tree of those."""
+    return 3 + ((at_once - 1) // _TERMS_A_CLOCK).bit_length()
+
+
+def _row_latency(at_once: int) -> int:
+    """From the turn of a row's last group, to the row's sum and its rounding."""
+    return _group_latency(at_once) + 2
