@@ -28,7 +28,11 @@ def cached_jit(**options: Any) -> Callable[[Function], Function]:
 
     The logger `rapsk.compiling` says at level INFO when something first has to be compiled.
     """
-    return lambda function: cast(Function, _Compiled(function, options))
+
+    def compiled(function: Function) -> Function:
+        return cast(Function, _Compiled(function, options))
+
+    return compiled
 
 
 class _Compiled:
