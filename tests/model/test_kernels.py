@@ -130,6 +130,10 @@ def test_every_lane_count(lanes):
         check_decoder(ldpc.code(rate), settings, rng)
 
 
+def test_a_layer_whose_two_parity_edges_meet_one_word():
+    check_decoder(ldpc.code("44/45"), DecoderSettings(lanes=360), np.random.default_rng(1))
+
+
 @pytest.mark.parametrize("name", PROFILES)
 def test_built_in_profiles(name):
     status = check_link(PROFILES[name], np.random.default_rng(2))

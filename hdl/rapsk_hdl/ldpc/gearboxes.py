@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.ldpc import GROUP, GROUP_BYTES
+from rapsk.ldpc import GROUP
 from rapsk.ldpc.schedule import word_order
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.pipeline import delayed_flag
@@ -28,37 +28,37 @@ class ByteSerializer(wiring.Component):
     Members
     -------
     i : In(stream of data: width, last)
-        `last` counts on the final beat of a 360-bit group.
+        `last` counts on the final beat of a group of `lifting` bits.
     o : Out(stream of data: 8, last)
         High bit first. `last` marks that group's final byte.
     """
 
-    def __init__(self, lanes: int, width: int) -> None:
-        self._lanes, self._width = lanes, width
+    def __init__(self, lanes: int, width: int, lifting: int = GROUP) -> None:
+        self._lanes, self._width, self._lifting = lanes, width, lifting
         super().__init__({"i": In(bits_stream(width)), "o": Out(bits_stream(8))})
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        gathered, gathered_last = Signal(GROUP, reset_less=True), Signal(reset_less=True)
+        m, lifting = Module(), self._lifting
+        gathered, gathered_last = Signal(lifting, reset_less=True), Signal(reset_less=True)
         taken, complete = self.i.valid & self.i.ready, Signal()
-        beat = Counter(m, GROUP // self._width, taken, "beat")
+        beat = Counter(m, lifting // self._width, taken, "beat")
         m.d.comb += self.i.ready.eq(~complete)
         with m.If(taken):
             m.d.sync += [
-                gathered.eq(Cat(gathered, self.i.p.data)[-GROUP:]),
+                gathered.eq(Cat(gathered, self.i.p.data)[-lifting:]),
                 gathered_last.eq(self.i.p.last),
                 complete.eq(beat.last),
             ]
 
         # Bytes are high bit first, hence the 7.
-        sources = word_order(self._lanes)[:GROUP].argsort()
-        in_bytes = Cat(gathered[int(sources[place ^ 7])] for place in range(GROUP))
-        sending, sending_last = Signal(GROUP, reset_less=True), Signal(reset_less=True)
-        left, reload = Signal(range(GROUP_BYTES)), Signal(init=1)
+        sources = word_order(self._lanes, lifting, lifting).argsort()
+        in_bytes = Cat(gathered[int(sources[place ^ 7])] for place in range(lifting))
+        sending, sending_last = Signal(lifting, reset_less=True), Signal(reset_less=True)
+        left, reload = Signal(range(lifting // 8)), Signal(init=1)
         with m.If(self.o.ready | ~self.o.valid):
             with m.If(reload):
                 m.d.sync += [sending.eq(in_bytes), sending_last.eq(gathered_last)]
-                m.d.sync += [self.o.valid.eq(complete), left.eq(GROUP_BYTES - 1)]
+                m.d.sync += [self.o.valid.eq(complete), left.eq(lifting // 8 - 1)]
                 with m.If(complete):
                     m.d.sync += [complete.eq(0), reload.eq(0)]
             with m.Else():

@@ -2,10 +2,10 @@
 
 from amaranth import Module, Signal
 
-from rapsk import ldpc
 from rapsk.blocks.ldpc.ldpc_decoder import BLOCK
 from rapsk.profile import Arithmetic
 from rapsk_hdl.block import BlockComponent
+from rapsk_hdl.ldpc._shape import RowShape
 from rapsk_hdl.ldpc.gearboxes import ByteSerializer, widen
 from rapsk_hdl.ldpc.row_decoder import RowDecoder
 from rapsk_hdl.ldpc.word_store import WordStore
@@ -24,7 +24,7 @@ class LdpcDecoder(BlockComponent):
     settings : In(stream of code: 5, iteration_limit: 8)
         One beat before each codeword.
     i : In(stream of llr: decoder.llr)
-        16200 LLRs in the standard's order, positive for 0.
+        n LLRs in the standard's order, positive for 0.
     o : Out(stream of data: 8, last)
         k/8 information bytes, high bit first.
     status : Out(stream of converged: 1, iterations: 8)
@@ -59,7 +59,7 @@ class LdpcDecoder(BlockComponent):
             m.d.sync += filling.eq(0)
 
         source, limit = buffered(m, self.i, "input"), self._profile.decoder.llr_limit
-        groups = by_code(m, code, {each: each.k // ldpc.GROUP for each in self._profile.held_codes})
+        groups = by_code(m, code, {each: len(each.addresses) for each in self._profile.held_codes})
         m.d.comb += [
             self.settings.ready.eq(~filling & queues[0].i.ready & queues[1].i.ready),
             # It comes late, but is not needed before the first group ends.
@@ -89,13 +89,13 @@ class LdpcDecoder(BlockComponent):
 
     def _send(self, m: Module, decoder: RowDecoder, settings: Fifo) -> None:
         """Pass on the information words as bytes, and drop the parity."""
-        lanes = self._profile.decoder.lanes
-        m.submodules.serializer = serializer = ByteSerializer(lanes, lanes)
+        lanes, shape = self._profile.decoder.lanes, RowShape.of_profile(self._profile)
+        m.submodules.serializer = serializer = ByteSerializer(lanes, lanes, shape.lifting)
         forward(m, buffered(m, serializer.o, "output"), self.o)
         words = buffered(m, decoder.o, "words")
         ends = {each: each.k // lanes - 1 for each in self._profile.held_codes}
         last_word = register(m, by_code(m, settings.o.p.code, ends))
-        word, in_parity = Signal(range(ldpc.LENGTH // lanes)), Signal()
+        word, in_parity = Signal(range(shape.length // lanes)), Signal()
         m.d.comb += [
             serializer.i.valid.eq(words.valid & ~in_parity),
             serializer.i.p.data.eq(words.p.bits),

@@ -20,7 +20,7 @@ class LdpcEncoder(BlockComponent):
     i : In(stream of data: 8)
         k/8 information bytes, high bit first.
     o : Out(stream of data: 8, last)
-        The codeword's 2025 bytes.
+        The codeword's n/8 bytes.
     """
 
     block = BLOCK

@@ -9,6 +9,7 @@ from rapsk.blocks.ldpc.row_decoder import BLOCK
 from rapsk.ldpc.schedule import layers
 from rapsk.profile import Arithmetic
 from rapsk_hdl.block import BlockComponent
+from rapsk_hdl.ldpc._shape import RowShape
 from rapsk_hdl.ldpc.minsum.datapath import Datapath
 from rapsk_hdl.ldpc.minsum.decisions import DecisionStore
 from rapsk_hdl.ldpc.minsum.sequencer import Sequencer
@@ -26,7 +27,8 @@ class RowDecoder(BlockComponent):
     Parameters
     ----------
     codes : sequence of Code, optional
-        Those that a parent needs. Any other index acts as the first of them.
+        Those that a parent needs. `code_indices` numbers them, and any other index acts as the
+        first of them.
 
     Members
     -------
@@ -46,6 +48,7 @@ class RowDecoder(BlockComponent):
     def __init__(self, profile: Arithmetic, codes: Sequence[ldpc.Code] | None = None) -> None:
         self._settings = profile.decoder
         self._codes = codes or profile.held_codes
+        self._words = RowShape.of_codes(self._codes).length // self._settings.lanes
         super().__init__(profile)
 
     def elaborate(self, platform: object) -> Module:
@@ -55,9 +58,9 @@ class RowDecoder(BlockComponent):
         m.submodules.datapath = datapath = Datapath(self._settings, self._codes)
         m.submodules.sequencer = sequencer = Sequencer(self._codes, lanes, datapath.turnaround)
         m.submodules.termination = termination = EarlyTermination(
-            lanes, max(last_layers.values()) + 1
+            lanes, self._words, max(last_layers.values()) + 1
         )
-        m.submodules.store = store = DecisionStore(lanes)
+        m.submodules.store = store = DecisionStore(lanes, self._words)
         run = self._control(m, sequencer, datapath, termination, store)
         m.d.comb += [
             sequencer.run.eq(run),
@@ -89,7 +92,7 @@ class RowDecoder(BlockComponent):
     ) -> Signal:
         """Steps through a row's life. Returns the flag that is high while it is decoded."""
         run = Signal()
-        word = Counter(m, ldpc.LENGTH // self._settings.lanes, datapath.load, "word")
+        word = Counter(m, self._words, datapath.load, "word")
         m.d.comb += [
             datapath.load.eq(self.i.valid & self.i.ready),
             datapath.load_word.eq(word.value),

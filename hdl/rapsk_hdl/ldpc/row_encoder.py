@@ -6,9 +6,10 @@ from amaranth import Const, Module, Signal, Value
 from amaranth.lib import stream, wiring
 
 from rapsk.blocks.ldpc.row_encoder import BLOCK
-from rapsk.ldpc import DVB_CODES, GROUP_BYTES, ROW_GROUPS, Code
+from rapsk.ldpc import DVB_CODES, Code
 from rapsk.profile import Arithmetic
 from rapsk_hdl.block import BlockComponent
+from rapsk_hdl.ldpc._shape import RowShape
 from rapsk_hdl.ldpc.encoder.parity import ParityAccumulator
 from rapsk_hdl.ldpc.encoder.program import information_groups, program
 from rapsk_hdl.ldpc.encoder.sums import CheckSums
@@ -28,7 +29,7 @@ class RowEncoder(BlockComponent):
     Parameters
     ----------
     codes : iterable of Code
-        Those that a parent needs. Any other index means uncoded.
+        Those that a parent needs. `code_indices` numbers them, and any other index means uncoded.
     parts : int, optional
         Clocks for each address of a code's table. By default it is the most that still take a byte
         every clock. More make the encoder narrower, and it then pauses after the densest groups.
@@ -40,7 +41,7 @@ class RowEncoder(BlockComponent):
     i : In(stream of data: 8)
         k/8 information bytes, high bit first.
     o : Out(stream of data: 8, last)
-        The row's 2025 bytes.
+        The row's n/8 bytes.
     """
 
     block = BLOCK
@@ -52,21 +53,24 @@ class RowEncoder(BlockComponent):
     ) -> None:
         self._parts = parts
         self._codes = tuple(dict.fromkeys(profile.held_codes if codes is _HELD_ALONE else codes))
+        self._shape = (
+            RowShape.of_codes(self._codes) if self._codes else RowShape.of_profile(profile)
+        )
         super().__init__(profile)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        i, settings = self.i, self.settings
+        i, settings, shape = self.i, self.settings, self._shape
         row = stream.Signature(self.o.p.shape()).create()
         forward(m, buffered(m, row, "output"), self.o)
 
         started = settings.valid & settings.ready
         code = register(m, settings.p.code, started, "code")
-        position = Counter(m, GROUP_BYTES, i.valid & i.ready, "position")
-        groups = information_groups(self._codes)
-        group = Signal(range(ROW_GROUPS + 1))  # counted from 1
+        position = Counter(m, shape.group_bytes, i.valid & i.ready, "position")
+        groups = information_groups(shape, self._codes)
+        group = Signal(range(shape.groups + 1))  # counted from 1
         last_group = register(m, group == look_up(m, groups, code), name="last_group")
-        coded = look_up(m, (count < ROW_GROUPS for count in groups), code)
+        coded = look_up(m, (count < shape.groups for count in groups), code)
         with m.If(started):
             m.d.sync += group.eq(1)
         with m.If(position.wraps):

@@ -4,8 +4,8 @@ from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.ldpc import GROUP, LENGTH, ROW_GROUPS
 from rapsk.profile import Arithmetic
+from rapsk_hdl.ldpc._shape import RowShape
 from rapsk_hdl.parts.buffers import DoubleBuffer
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.memories import BLOCK_RAM_BITS, Ram, look_up, worth_packing
@@ -13,16 +13,16 @@ from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 
 
 class WordStore(wiring.Component):
-    """A ping-pong interleaver for frames of 16200 values of `width` bits.
+    """A ping-pong interleaver for frames of n values of `width` bits.
 
     It is read in *chunks*: `llr_lanes` neighbours in the decoder's word order.
 
     Members
     -------
     i : In(stream of width)
-        Values in row order, or in the standard's if `information_groups` is under 45.
-    information_groups : In(range(46))
-        k/360. It must hold still from a frame's first value to its last.
+        Values in row order, or in the standard's if `information_groups` is under n/Z.
+    information_groups : In(range(n/Z + 1))
+        k/Z, for the lifting size Z. It must hold still from a frame's first value to its last.
     rewind : In(1)
         Forget a frame that was begun. No value may come with it.
     ends_frame : Out(1)
@@ -45,12 +45,13 @@ class WordStore(wiring.Component):
 
     def __init__(self, profile: Arithmetic, width: int) -> None:
         self._lanes, self._banks, self._width = profile.decoder.lanes, profile.llr_lanes, width
-        self.chunks = LENGTH // self._banks
+        self._shape = shape = RowShape.of_profile(profile)
+        self.chunks = shape.length // self._banks
         self._packed = worth_packing(2 * self.chunks)
         super().__init__(
             {
                 "i": In(stream.Signature(width)),
-                "information_groups": In(range(ROW_GROUPS + 1), init=ROW_GROUPS),
+                "information_groups": In(range(shape.groups + 1), init=shape.groups),
                 "rewind": In(1),
                 "ends_frame": Out(1),
                 "filled": Out(1),
@@ -130,10 +131,10 @@ class WordStore(wiring.Component):
 
     def _place(self, m: Module, taken: Value) -> tuple[Value, Value]:
         """The bank and chunk of the value being taken, two clocks later."""
-        parts, chunks_per_word = GROUP // self._lanes, self._lanes // self._banks
+        parts, chunks_per_word = self._shape.lifting // self._lanes, self._lanes // self._banks
         # Bit S·(banks·chunk + bank) + part of a group; parity groups take turns bit by bit.
-        group, in_parity = Signal(range(ROW_GROUPS)), Signal()
-        last_group = group == ROW_GROUPS - 1
+        group, in_parity = Signal(range(self._shape.groups)), Signal()
+        last_group = group == self._shape.groups - 1
         part = Counter(m, parts, taken & (~in_parity | last_group), "part")
         bank = Counter(m, self._banks, part.wraps, "bank")
         chunk = Counter(m, chunks_per_word, bank.wraps, "chunk")

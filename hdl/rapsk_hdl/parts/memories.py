@@ -8,7 +8,9 @@ from amaranth.hdl import ShapeLike
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
+from rapsk.errors import RapskError
 from rapsk.ldpc import Code
+from rapsk.ldpc.codes import code_indices
 from rapsk_hdl.parts.pipeline import delayed, register
 
 BLOCK_RAM_BYTES = 2048
@@ -57,10 +59,15 @@ def look_up_record(
 
 
 def by_code(m: Module, index: Value, values: Mapping[Code, int]) -> Value:
-    """The value for the code with this index, one clock later. Other indices get the first."""
+    """The value for the code with this index, one clock later. Other indices get the first.
+
+    `values` has every code that the hardware holds, since `code_indices` numbers them together.
+    """
     table = [next(iter(values.values()))] * (1 << len(index))
-    for code, value in values.items():
-        table[code.index] = value
+    if len(values) >= len(table):  # the last index stands for no code
+        raise RapskError(f"the hardware holds {len(table) - 1} codes at most, not {len(values)}")
+    for code, place in code_indices(values).items():
+        table[place] = values[code]
     return look_up(m, table, index)
 
 

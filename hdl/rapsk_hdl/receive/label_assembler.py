@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.base.fixed import Format
-from rapsk.profile import SYMBOLS, Core
+from rapsk.profile import Core
 from rapsk_hdl.ldpc.word_store import WordStore
 from rapsk_hdl.parts.arithmetic import narrow
 from rapsk_hdl.parts.memories import Ram
@@ -52,7 +52,7 @@ class LabelAssembler(wiring.Component):
             {
                 "step": In(range(len(self._coded) + 1)),
                 "valid": In(1),
-                "address": In(range(SYMBOLS // lanes)),
+                "address": In(range(profile.symbols // lanes)),
                 "decisions": In(lanes),
                 "positions": In(positions),
                 "labelled_positions": Out(positions),

@@ -4,7 +4,7 @@ from amaranth import Array, Cat, Module, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.profile import SYMBOLS, Core
+from rapsk.profile import Core
 from rapsk_hdl.ldpc.gearboxes import ByteSerializer, bits_stream
 from rapsk_hdl.parts.buffers import buffered
 from rapsk_hdl.parts.counter import Counter
@@ -42,10 +42,13 @@ class LabelStore(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         profile, lanes = self._profile, self._profile.llr_lanes
-        m.submodules.serializer = serializer = ByteSerializer(profile.decoder.lanes, lanes)
+        m.submodules.serializer = serializer = ByteSerializer(
+            profile.decoder.lanes, lanes, profile.lifting
+        )
         forward(m, buffered(m, serializer.o, "output"), self.o)
 
-        written = Counter(m, SYMBOLS // lanes, self.valid, "written")
+        depth = profile.symbols // lanes
+        written = Counter(m, depth, self.valid, "written")
         with m.If(written.wraps):
             m.d.sync += self.busy.eq(1)
 
@@ -70,7 +73,7 @@ class LabelStore(wiring.Component):
         pipe = Pipeline(m, request, chunks, latency=3)
         rows = []
         # Levels share a memory unless each fills the width of its own block RAMs.
-        together, depth = profile.label_bits if lanes % BLOCK_RAM_BITS else 1, SYMBOLS // lanes
+        together = profile.label_bits if lanes % BLOCK_RAM_BITS else 1
         for first in range(0, profile.label_bits, together):
             bits = Cat(label[first + n] for n in range(together) for label in self.labels)
             ram = Ram(m, f"level{first}", len(bits), depth, worth_packing(depth))

@@ -4,6 +4,7 @@ from amaranth import Cat, Module
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from rapsk.ldpc.codes import code_indices
 from rapsk.profile import Core
 from rapsk_hdl.block import block_members
 from rapsk_hdl.ldpc.gearboxes import widen
@@ -102,12 +103,13 @@ class LevelDecoder(wiring.Component):
         return Llr(self._profile, self._levels)
 
     def _set_up(self, m: Module, llr: Llr, decoder: RowDecoder) -> None:
+        indices = code_indices(self._codes)
         m.d.comb += [
             llr.settings.p.noise.eq(self.settings.noise),
             llr.settings.p.kappa.eq(self.settings.kappa),
             llr.settings.p.level.eq(look_up(m, [each.index for each in self._levels], self.step)),
             decoder.settings.p.iteration_limit.eq(self.settings.iteration_limit),
-            decoder.settings.p.code.eq(look_up(m, [code.index for code in self._codes], self.step)),
+            decoder.settings.p.code.eq(look_up(m, [indices[c] for c in self._codes], self.step)),
         ]
         for settings in (llr.settings, decoder.settings):
             m.d.sync += settings.valid.eq(self.prepare | (settings.valid & ~settings.ready))

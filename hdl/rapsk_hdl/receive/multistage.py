@@ -25,7 +25,7 @@ class Multistage(BlockComponent):
     settings : In(stream of noise: 11, kappa: 11, iteration_limit: 8)
         One beat a frame, taken once the frame is stored.
     i : In(stream of radial: position(True), angular: position(False))
-        16200 positions a frame.
+        A frame's positions.
     o : Out(stream of data: 8, last)
         The information bytes, level by level.
     status : Out(stream of converged: 1 × levels, iterations: 8 × levels)

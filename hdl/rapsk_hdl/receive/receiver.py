@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
 
 from rapsk.blocks.receive.receiver import BLOCK
-from rapsk.profile import SYMBOLS, Profile
+from rapsk.profile import Profile
 from rapsk.registers import register_map
 from rapsk_hdl.block import BlockComponent
 from rapsk_hdl.bus.axi_lite import RegisterFile
@@ -82,7 +82,7 @@ class Receiver(BlockComponent):
         self, m: Module, room: Value, values: data.View, settings: stream.Interface
     ) -> stream.Interface:
         """Whole frames. `values` go to `settings` as they are when a first sample is taken."""
-        m.submodules.aligner = aligner = Aligner(self.i.p.shape(), SYMBOLS)
+        m.submodules.aligner = aligner = Aligner(self.i.p.shape(), self._profile.symbols)
         forward(m, self.i, aligner.i)
         admitted = stream.Signature(aligner.o.p.shape()).create()
         m.d.comb += [

@@ -4,8 +4,9 @@ from amaranth import Cat, Module
 from amaranth.lib import stream
 
 from rapsk.blocks.transmit.frame_store import BLOCK
-from rapsk.profile import SYMBOLS, Mode
+from rapsk.profile import Mode
 from rapsk_hdl.block import BlockComponent
+from rapsk_hdl.ldpc._shape import RowShape
 from rapsk_hdl.parts.buffers import DoubleBuffer
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.memories import Ram
@@ -22,14 +23,14 @@ class FrameStore(BlockComponent):
     i : In(stream of data: 8)
         A frame's rows, level 0 first, high bit first.
     o : Out(stream of label: label_bits, last)
-        16200 labels.
+        A frame's labels.
     """
 
     block = BLOCK
     _profile: Mode
 
     def __init__(self, profile: Mode) -> None:
-        self._levels = profile.label_bits
+        self._levels, self._shape = profile.label_bits, RowShape.of_profile(profile)
         super().__init__(profile)
 
     def elaborate(self, platform: object) -> Module:
@@ -37,7 +38,7 @@ class FrameStore(BlockComponent):
         m.submodules.halves = halves = DoubleBuffer(write_latency=1)
 
         taken = self.i.valid & self.i.ready
-        column = Counter(m, SYMBOLS // 8, taken, "column")
+        column = Counter(m, self._shape.row_bytes, taken, "column")
         row = Counter(m, self._levels, column.wraps, "row")
         write_address = register(m, Cat(column.value, halves.write_half))
         write_data = register(m, self.i.p.data)
@@ -45,7 +46,7 @@ class FrameStore(BlockComponent):
 
         reads = stream.Signature(self.o.p.shape()).create()
         pipeline = Pipeline(m, reads, self.o, _READ_LATENCY)
-        symbol = Counter(m, SYMBOLS, reads.valid & reads.ready, "symbol")
+        symbol = Counter(m, self._shape.length, reads.valid & reads.ready, "symbol")
         bit = pipeline.delayed(~symbol.value[:3], _READ_LATENCY - 1)  # high bit first
         m.d.comb += [
             reads.valid.eq(halves.readable),

@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 
 from rapsk.blocks.fields import UNCODED_INDEX
 from rapsk.blocks.transmit.transmitter import BLOCK
+from rapsk.ldpc.codes import code_indices
 from rapsk.profile import Profile
 from rapsk.registers import register_map
 from rapsk_hdl.block import BlockComponent
@@ -28,7 +29,7 @@ class Transmitter(BlockComponent):
     i : In(stream of data: 8, last)
         Payload. Zeros fill a frame whose `last` comes early.
     o : Out(stream of i: iq, q: iq, last)
-        16200 symbols a frame.
+        A frame's symbols.
     bus : In(AXI_LITE)
         The registers, with the ring coefficients.
     """
@@ -59,7 +60,8 @@ class Transmitter(BlockComponent):
         forward(m, buffered(m, mapper.o, "output"), self.o)
 
         row = Counter(m, len(levels), encoder.settings.ready, "row")
-        indices = Array(level.code.index if level.code else UNCODED_INDEX for level in levels)
+        held = code_indices(profile.codes)
+        indices = Array(held[level.code] if level.code else UNCODED_INDEX for level in levels)
         m.d.comb += [
             encoder.settings.valid.eq(1),
             encoder.settings.p.code.eq(indices[row.value]),

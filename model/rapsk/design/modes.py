@@ -12,7 +12,7 @@ from rapsk.design.search import SIZES, candidates
 from rapsk.errors import RapskError, require_choice
 from rapsk.modem import Modem, ModemMode
 from rapsk.modem.budget import RESERVED_ITERATIONS, budget_of
-from rapsk.profile import SYMBOLS, Mode, Profile
+from rapsk.profile import Mode, Profile
 
 SMALLEST, LARGEST = 4, 4096
 # With the outer code a level may go uncoded much sooner than without.
@@ -102,7 +102,7 @@ def _fullest(goal: Goal, limits: dict[int, float]) -> Design | None:
     def merit(profile: Profile) -> float:
         heavy = profile.constellation.size <= _SMALL_SIZE and _load(profile) > _LIGHT_LOAD
         cost = _WORTH_A_LEVEL * len(profile.codes) + _WORTH_A_HEAVY_LOAD * heavy
-        return profile.information_bits / SYMBOLS - cost
+        return profile.information_bits / profile.symbols - cost
 
     best = max(map(merit, profiles), default=0)
     finalists = (predict(profile) for profile in profiles if merit(profile) == best)
@@ -113,7 +113,7 @@ def _fullest(goal: Goal, limits: dict[int, float]) -> Design | None:
 def _load(profile: Profile) -> float:
     budget = budget_of(profile)
     # Near its threshold a code takes about this many iterations.
-    iterations = (3 + 22 * (1 - code.k / SYMBOLS) for code in profile.codes)
+    iterations = (3 + 22 * (1 - code.k / code.n) for code in profile.codes)
     needed = sum(cost * count for cost, count in zip(budget.costs, iterations, strict=True))
     return needed / (budget.clocks + RESERVED_ITERATIONS * sum(budget.costs))
 

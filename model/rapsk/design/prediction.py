@@ -16,7 +16,7 @@ from rapsk.design.requirements import (
 )
 from rapsk.errors import RapskError
 from rapsk.ldpc import DecoderSettings
-from rapsk.profile import SNR_RANGE_DB, SYMBOLS, Profile
+from rapsk.profile import SNR_RANGE_DB, Profile
 from rapsk.profile.files import profile_to_table
 
 FORMAT_VERSION = 1
@@ -80,6 +80,10 @@ def predict(profile: Profile) -> Design:
             "thresholds are calibrated for clamp = true and the default decoder arithmetic, "
             f"with or without offset_gap = {OFFSET_GAP}: measure {profile.name} with rapsk ber"
         )
+    if profile.own_codes:
+        raise RapskError(
+            f"thresholds are calibrated for the built-in codes, and {profile.name} has its own"
+        )
     threshold = lowest_snr(lambda snr_db: not _failing_levels(profile, snr_db))
     just_below = min(threshold - 1 / _STEPS_PER_DB, SNR_RANGE_DB[1])
     channels = level_channels(profile, profile.snr_db, profile.kappa)
@@ -89,7 +93,7 @@ def predict(profile: Profile) -> Design:
         levels=tuple(map(_describe, channels)),
         threshold_db=threshold,
         limiting_level=_failing_levels(profile, just_below)[0],
-        ber_floor=floor_bits * SYMBOLS / profile.information_bits,
+        ber_floor=floor_bits * profile.symbols / profile.information_bits,
     )
 
 
@@ -129,5 +133,5 @@ def _describe(channel: LevelChannel) -> LevelDesign:
         llr_information=channel.llr_information,
         required_information=required_information(channel)[level.code.rate] if level.code else None,
         code=level.code_name,
-        code_rate=level.k / SYMBOLS,
+        code_rate=level.k / level.symbols,
     )

@@ -7,7 +7,6 @@ import numpy as np
 
 from rapsk.base.arrays import Floats, Ints
 from rapsk.design.information import LevelChannel
-from rapsk.profile import SYMBOLS
 
 _TAIL_BITS = 200  # past `bch_errors`; with few enough slips to need the sum, the rest is nothing
 _MANY_SLIPS = 20
@@ -17,7 +16,7 @@ _MOST_FLIPS = 12  # more than a domain has levels
 def frame_error_rate(channels: Sequence[LevelChannel]) -> float:
     """The chance that these levels' slips together are more than the outer code corrects."""
     if not channels or not channels[0].profile.bch_errors:
-        return 1 - math.prod((1 - channel.error_probability) ** SYMBOLS for channel in channels)
+        return 1 - math.prod((1 - c.error_probability) ** c.profile.symbols for c in channels)
     return _left_over(channels, np.ones_like, 1)
 
 
@@ -26,7 +25,8 @@ def floor_bits(channels: Sequence[LevelChannel]) -> float:
     spoilt = sum(float(rates @ np.arange(len(rates))) for rates in map(_rates, channels))
     if not channels or not channels[0].profile.bch_errors:
         return spoilt
-    return _left_over(channels, np.asarray, spoilt * SYMBOLS) / SYMBOLS
+    symbols = channels[0].profile.symbols
+    return _left_over(channels, np.asarray, spoilt * symbols) / symbols
 
 
 def _rates(channel: LevelChannel) -> Floats:
@@ -42,7 +42,9 @@ def _left_over(
     channels: Sequence[LevelChannel], cost: Callable[[Ints], Ints], mean: float
 ) -> float:
     """The expected `cost` of a frame's wrong bits where they are too many. `mean` is over all."""
-    by_size = SYMBOLS * np.sum([_rates(channel) for channel in channels], axis=0)
+    by_size = channels[0].profile.symbols * np.sum(
+        [_rates(channel) for channel in channels], axis=0
+    )
     slips, corrected = float(by_size.sum()), channels[0].profile.bch_errors
     # Slips are Poisson, so Panjer's recursion gives the chance of each total of wrong bits.
     chances = [math.exp(-slips)]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rapsk.base import galois_field as field
+from rapsk.base._arguments import numbers, require_type
 from rapsk.base.arrays import Bytes, Ints
 from rapsk.frame import bch
 from rapsk.kernels.jit import kernel
@@ -17,11 +18,13 @@ _WORD_BYTES = 8
 
 
 def encode(mode: Mode, message: Bytes) -> Bytes:
-    return bch.encode(mode, message, _parity_of)
+    require_type("mode", mode, Mode)
+    return bch.encode(mode, numbers("a message", message), _parity_of)
 
 
 def decode(mode: Mode, information: Bytes) -> bch.Correction:
-    return bch.decode(mode, information, _parity_of, _chien_search)
+    require_type("mode", mode, Mode)
+    return bch.decode(mode, numbers("information", information), _parity_of, _chien_search)
 
 
 def _parity_of(errors: int, messages: Bytes) -> Bytes:

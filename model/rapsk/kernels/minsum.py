@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rapsk.base._arguments import numbers, require_type, require_within, shaped
 from rapsk.base.arrays import Bits, Flags, Ints
 from rapsk.base.checks import unwrapped_llrs
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, require_integer
 from rapsk.kernels.jit import inlined, kernel
 from rapsk.kernels.layout import NOT_DUE, Memory, Schedule, schedule_of, span_of, workspace
 from rapsk.kernels.order import to_rows, to_words
@@ -31,8 +32,11 @@ from rapsk.kernels.vector import (
     unsigned_minimum,
     unsigned_saturating_difference,
 )
-from rapsk.ldpc import LENGTH, Code, DecoderSettings
+from rapsk.ldpc import Code, DecoderSettings
 from rapsk.ldpc.minsum import Decoded
+from rapsk.ldpc.structure import AddressTable
+
+_MOST_ITERATIONS = 1 << 31
 
 
 class _Shape(NamedTuple):
@@ -60,15 +64,16 @@ def decode_rows(
     code: Code, llrs: NDArray[Any], settings: DecoderSettings, iteration_limit: int | None = None
 ) -> Decoded:
     """Decode integer LLRs (..., n) in row order, as `rapsk.ldpc.minsum.decode_rows` does."""
-    llrs = unwrapped_llrs(llrs)
-    if llrs.dtype.kind not in "iu" or llrs.shape[-1:] != (LENGTH,):
-        raise RapskError(f"a row is {LENGTH} integers, not {llrs.dtype} of shape {llrs.shape}")
-    if llrs.size and (llrs.min() < settings.llr.min or llrs.max() > settings.llr.max):
-        raise RapskError(f"LLRs must lie from {settings.llr.min} to {settings.llr.max}")
-    words = to_words(llrs.reshape(-1, LENGTH).astype(llr_type(settings), order="C"), settings.lanes)
+    _check_decoder(code, settings)
+    llrs = unwrapped_llrs(numbers("LLRs", llrs))
+    if llrs.dtype.kind not in "iu" or llrs.shape[-1:] != (code.n,):
+        raise RapskError(f"a row is {code.n} integers, not {llrs.dtype} of shape {llrs.shape}")
+    require_within("LLRs", llrs, settings.llr.min, settings.llr.max)
+    narrow = llrs.reshape(-1, code.n).astype(llr_type(settings), order="C")
+    words = to_words(narrow, settings.lanes, code.lifting)
     bits, iterations, converged = decode_words(code, words, settings, iteration_limit)
     batch = llrs.shape[:-1]
-    rows = to_rows(bits, settings.lanes).reshape(llrs.shape)
+    rows = to_rows(bits, settings.lanes, code.lifting).reshape(llrs.shape)
     return Decoded(rows, iterations.reshape(batch), converged.reshape(batch))
 
 
@@ -76,14 +81,23 @@ def decode_words(
     code: Code, llrs: NDArray[Any], settings: DecoderSettings, iteration_limit: int | None
 ) -> tuple[Bits, Ints, Flags]:
     """(frames, n) of `llr_type` in word order, to bits in word order, iterations, convergence."""
-    limit = max(1, settings.iteration_limit if iteration_limit is None else int(iteration_limit))
-    limits, decode = _set_up(settings, limit)
+    _check_decoder(code, settings)
+    llrs = shaped("LLRs", llrs, llr_type(settings), "frames", code.n)
+    require_within("LLRs", llrs, settings.llr.min, settings.llr.max)
+    limit = settings.iteration_limit if iteration_limit is None else iteration_limit
+    limit = require_integer("iteration_limit", limit, -_MOST_ITERATIONS, _MOST_ITERATIONS)
+    limits, decode = _set_up(settings, max(1, limit))
     schedule = schedule_of(code, settings.lanes)
     memory = workspace(code, settings.lanes, llrs.dtype, threading.get_ident())
     bits = np.empty(llrs.shape, np.uint8)
     iterations, converged = np.empty(len(llrs), np.int64), np.empty(len(llrs), bool)
     decode(schedule, limits, memory, llrs, bits, iterations, converged)
     return bits, iterations, converged
+
+
+def _check_decoder(code: Code, settings: DecoderSettings) -> None:
+    require_type("code", code, AddressTable)
+    require_type("settings", settings, DecoderSettings)
 
 
 @functools.lru_cache(maxsize=256)
@@ -132,11 +146,11 @@ def _decoder(lanes: int, highest: int) -> Callable[..., None]:
 
 @inlined
 def _load_codeword(shape: _Shape, memory: Memory, llrs: NDArray[Any]) -> None:
-    for index in range(LENGTH):
+    for index in range(len(llrs)):
         memory.row[index] = llrs[index]
     for index in range(0, memory.messages.size, LANES):
         store(memory.messages, index, splat(llrs, 0))
-    for word in range(len(memory.posteriors)):
+    for word in range(len(memory.rotations)):
         for part in range(shape.span - LANES, -1, -LANES):
             values = load(memory.row, word * shape.lanes + part)
             _write(shape, memory, word * 2 * shape.span + part, values)
@@ -152,11 +166,11 @@ def _note_rotations(schedule: Schedule, memory: Memory, turn: int, layer_count: 
 
 @inlined
 def _decide(shape: _Shape, memory: Memory, bits: Bits) -> None:
-    for word in range(len(memory.posteriors)):
+    for word in range(len(memory.rotations)):
         place = word * 2 * shape.span + shape.lanes - memory.rotations[word]
         for part in range(0, shape.span, LANES):
             store(memory.row, word * shape.lanes + part, load(memory.posteriors, place + part))
-    for index in range(LENGTH):
+    for index in range(len(bits)):
         bits[index] = memory.row[index] < 0
 
 
@@ -178,6 +192,9 @@ def _run_layer(
     posteriors, edge = memory.posteriors.flat, schedule.open_edge
     is_open, displaced = first <= edge < end, 0
     if is_open:
+        for part in range(0, shape.span, LANES):
+            word = load(memory.posteriors, schedule.open_reads[turn] + part)
+            store(memory.posteriors, reads[edge - first] + part, word)
         displaced = posteriors[reads[edge - first]]
         posteriors[reads[edge - first]] = shape.highest
         memory.messages[edge, 0] = 0
@@ -192,7 +209,7 @@ def _run_layer(
             quiet = not any_negative(flipped & load(memory.in_use, part))
         else:  # this copy is compiled without the watch for signs that change
             _update_edges(shape, limits, memory, writes, first, part)
-    if is_open:
+    if is_open and writes[edge - first] != NOT_DUE:
         posteriors[writes[edge - first]] = displaced
         posteriors[writes[edge - first] + shape.lanes] = displaced
     return quiet

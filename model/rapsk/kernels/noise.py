@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from rapsk.base._arguments import numbers, require_type, require_within, shaped
 from rapsk.base.fixed import Format
+from rapsk.errors import RapskError, require_integer, require_number
 from rapsk.kernels.jit import inlined, kernel
 
 Singles = NDArray[np.float32]
@@ -22,6 +24,8 @@ Words = NDArray[np.uint64]
 _GENERATORS = 64
 STATE_SHAPE = (3, _GENERATORS)
 
+_MOST_WORDS = 1 << 31
+_LARGEST_SCALE = 1e15  # the product of two is still a finite single
 _f32 = np.float32
 _REACH = 9  # beyond the largest Gaussian
 _STEPS_PER_SIGMA = 256
@@ -38,25 +42,30 @@ def random_words(states: Words, count: int) -> Words:
 
     SFC64 generators take turns, each as numpy's with its counter at 0, but side by side.
     """
+    states = shaped("states", states, np.uint64, "frames", *STATE_SHAPE)
+    count = require_integer("count", count, 0, _MOST_WORDS)
     words = np.empty((len(states), math.ceil(count / _GENERATORS), _GENERATORS), np.uint64)
     for state, frame in zip(np.array(states, np.uint64, order="C"), words, strict=True):
         _sfc64(state[0], state[1], state[2], frame)
-    return words.reshape(len(states), -1)[:, :count]
+    return words.reshape(len(states), words.shape[1] * _GENERATORS)[:, :count]
 
 
 def gaussians(words: Words) -> Singles:
     """Uniform words (frames, n) to independent standard Gaussians (frames, 2, n)."""
+    words = shaped("words", words, np.uint64, "frames", "n")
     values = np.empty((len(words), 2, words.shape[1]), np.float32)
     for frame, pairs in zip(words, values, strict=True):
-        _box_muller(np.ascontiguousarray(frame), pairs[0], pairs[1])
+        _box_muller(frame, pairs[0], pairs[1])
     return values
 
 
 def von_mises(words: Words, kappa: float) -> Singles:
     """Uniform words (frames, n) to angles (frames, 2·n), in radians, of concentration `kappa`."""
-    values = gaussians(words).reshape(len(words), -1)
+    kappa, values = require_number("kappa", kappa, 0, math.inf), gaussians(words)
+    if not kappa:
+        raise RapskError("kappa = 0: must be above 0")
     _match_quantiles(values.ravel(), _quantiles(kappa))
-    return values
+    return values.reshape(len(values), 2 * values.shape[2])
 
 
 def disturb(
@@ -66,6 +75,14 @@ def disturb(
 
     `iq` is (frames, symbols, 2), `angles` (frames, symbols) and `white` (frames, 2, symbols).
     """
+    require_type("form", form, Format)
+    require_within("the limits of form", np.array([form.min, form.max]), -(1 << 15), (1 << 15) - 1)
+    iq = shaped("I and Q", iq, np.int16, "frames", "symbols", 2)
+    frames, symbols, _ = iq.shape
+    angles = _reals("angles", angles, frames, symbols)
+    white = _reals("white noise", white, frames, 2, symbols)
+    sigma = require_number("sigma", sigma, 0, _LARGEST_SCALE)
+    gain = require_number("gain", gain, -_LARGEST_SCALE, _LARGEST_SCALE)
     result = np.empty(iq.shape, np.int16)
     scales = _f32(gain), _f32(gain * sigma / form.step), _f32(form.min), _f32(form.max)
     for sent, turns, pairs, received in zip(iq, angles, white, result, strict=True):
@@ -73,9 +90,18 @@ def disturb(
     return result
 
 
+def _reals(name: str, values: Singles, *shape: int) -> Singles:
+    array = numbers(name, values)
+    array = shaped(name, array, np.float64 if array.dtype == np.float64 else np.float32, *shape)
+    require_within(name, array, -_LARGEST_SCALE, _LARGEST_SCALE)
+    return array
+
+
 @functools.lru_cache(maxsize=16)
 def _quantiles(kappa: float) -> Singles:
     """The angle whose tail is as likely as a Gaussian's, at each step from 0 to `_REACH` σ."""
+    if math.isinf(kappa):
+        return np.zeros(_REACH * _STEPS_PER_SIGMA, np.float32)
     # The density is exp(−2κ·sin²(φ/2)). Beyond 12 of its deviations nothing is left to count.
     edges = np.linspace(0, 2 * math.asin(min(1, 6 / math.sqrt(kappa))), 1 << 16)
     density = np.exp(-2 * kappa * np.sin((edges[1:] + edges[:-1]) / 4) ** 2)

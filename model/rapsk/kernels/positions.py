@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rapsk.base._arguments import require_type, require_within, shaped
 from rapsk.base.arrays import Ints
 from rapsk.kernels.jit import inlined, kernel
 from rapsk.kernels.vector import LANES, load, select, splat, store
-from rapsk.profile import SYMBOLS, Core
+from rapsk.profile import Core
 from rapsk.receive import cordic
 from rapsk.receive.locator import locate
 
-_BLOCK = 1800  # symbols at a time: a divisor of the frame that fits the first cache
+_BLOCK = 1800  # symbols at a time: as many as fit the first cache
 
 
 class _Plan(NamedTuple):
@@ -30,10 +31,13 @@ class _Plan(NamedTuple):
 
 def positions(profile: Core, iq: NDArray[np.int16]) -> NDArray[np.uint16]:
     """I and Q (frames, symbols, 2) to the radial and angular positions (2, frames, symbols)."""
+    require_type("profile", profile, Core)
+    iq = shaped("I and Q", iq, np.int16, "frames", profile.symbols, 2)
+    require_within("I and Q", iq, profile.iq.min, profile.iq.max)
     formats = cordic.plan(profile)
     narrow = max(formats.vector.width, formats.angle.width) <= 32
     work = np.zeros((3, _BLOCK + LANES), np.int32 if narrow else np.int64)
-    result = np.empty((2, len(iq), SYMBOLS), np.uint16)
+    result = np.empty((2, len(iq), profile.symbols), np.uint16)
     _convert(_plan(profile), iq.ravel(), work, result[0].ravel(), result[1].ravel())
     return result
 
@@ -68,16 +72,16 @@ def _convert(
 ) -> None:
     xs, ys, angles = work[0], work[1], work[2]
     for start in range(0, len(radial), _BLOCK):
-        samples = iq[2 * start :]
-        for index in range(_BLOCK):
+        samples, count = iq[2 * start :], min(_BLOCK, len(radial) - start)
+        for index in range(count):
             xs[index], ys[index] = samples[2 * index], samples[2 * index + 1]
-        for index in range(0, _BLOCK, LANES):
+        for index in range(0, count, LANES):
             _rotate(plan, xs, ys, angles, index)
-        for index in range(_BLOCK):
+        for index in range(count):
             product = (xs[index] >> plan.length_shift & plan.length_mask) * plan.inverse_gain
             xs[index] = (product >> plan.product_shift - 1) + 1 >> 1 & len(plan.radial) - 1
         radial_part, angular_part = radial[start:], angular[start:]
-        for index in range(_BLOCK):
+        for index in range(count):
             radial_part[index] = plan.radial[np.uint64(xs[index])]
             angular_part[index] = plan.angular[np.uint64(angles[index])]
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rapsk.base._arguments import numbers, require_type
 from rapsk.base.arrays import Bits, Bytes, Flags
 from rapsk.errors import RapskError
 from rapsk.frame.framing import deframe
@@ -16,7 +17,7 @@ from rapsk.kernels.minsum import decode_words, llr_type
 from rapsk.kernels.order import to_rows, to_words
 from rapsk.kernels.positions import positions
 from rapsk.kernels.transmitter import add_level
-from rapsk.profile import SYMBOLS, Core, Level
+from rapsk.profile import Core, Level
 from rapsk.receive.llr import level_llrs, slice_uncoded
 from rapsk.receive.multistage import ReceiverSettings
 from rapsk.receive.receiver import Status, check_iq, frame_status
@@ -47,15 +48,23 @@ def receive(
     For a single frame, `limit_after` may give each coded level's iteration limit, from the
     iterations of those before it.
     """
+    require_type("profile", profile, Core)
+    iq = numbers("I and Q", iq)
     check_iq(profile, iq)
-    if limit_after and iq.ndim > 2:
+    if limit_after is not None and iq.ndim > 2:
         raise RapskError("limit_after serves one frame at a time")
-    settings = settings or ReceiverSettings.for_channel(profile)
-    batch, lanes = iq.shape[:-2], profile.decoder.lanes
+    if limit_after is not None and not callable(limit_after):
+        raise RapskError(f"limit_after must be a function, not {type(limit_after).__name__}")
+    settings = ReceiverSettings.for_channel(profile) if settings is None else settings
+    require_type("settings", settings, ReceiverSettings)
+    batch, lanes, symbols = iq.shape[:-2], profile.decoder.lanes, profile.symbols
+    if wrong_length is not None:
+        wrong_length = _flag_a_frame(wrong_length, batch)
     # Everything up to the final labels is in the decoder's word order.
-    pairs = np.require(iq, np.int16, ["C", "W"]).view(np.int32).reshape(-1, SYMBOLS)
-    radial, angular = positions(profile, to_words(pairs, lanes).view(np.int16))
-    labels, indices = np.zeros_like(radial), np.empty(SYMBOLS, np.uint32)
+    pairs = np.require(iq, np.int16, ["C", "W"]).view(np.int32).reshape(-1, symbols)
+    words = to_words(pairs, lanes, profile.lifting).view(np.int16).reshape(-1, symbols, 2)
+    radial, angular = positions(profile, words)
+    labels, indices = np.zeros_like(radial), np.empty(symbols, np.uint32)
     iterations = np.zeros((len(labels), profile.label_bits), np.int64)
     converged = np.ones(iterations.shape, bool)
     for level, table in _tables(profile, int(settings.noise), int(settings.kappa)):
@@ -71,7 +80,7 @@ def receive(
         else:
             labels |= values
 
-    labels = to_rows(labels, lanes)
+    labels = to_rows(labels, lanes, profile.lifting)
     runs = np.empty((len(labels), profile.information_bits), np.uint8)
     for level in profile.levels:
         _take_level(labels, level.index, runs, level.start, level.k)
@@ -88,6 +97,13 @@ def receive(
         wrong_length,
         outer,
     )
+
+
+def _flag_a_frame(values: Flags, batch: tuple[int, ...]) -> Flags:
+    flags = numbers("wrong_length", values)
+    if flags.size != 1 and flags.shape != batch:
+        raise RapskError(f"wrong_length must have the frames' shape, {batch}, not {flags.shape}")
+    return flags != 0
 
 
 @functools.lru_cache(maxsize=256)  # a modem's estimates wander among a few values in each mode
@@ -132,12 +148,12 @@ def _look_up(
     ring_weight, known_shift = np.uint32(1 << table.period_bits), table.known_shift & 15
     for frame in range(len(labels)):
         # Apart from the look-up, this loop vectorises in 32 bits.
-        for symbol in range(SYMBOLS):
+        for symbol in range(len(indices)):
             label = labels[frame, symbol]
             known = (np.uint16(label >> known_shift) & table.known_mask) << (table.fraction & 15)
             difference = (position[frame, symbol] - known) & wrap
             indices[symbol] = (label & table.ring_mask) * ring_weight + difference
-        for symbol in range(SYMBOLS):
+        for symbol in range(len(indices)):
             out[frame, symbol] = table.values[indices[symbol]]
 
 

@@ -1,48 +1,77 @@
 """`rapsk.transmit.transmitter` on bytes and tables."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rapsk.base._arguments import numbers, require_type, require_within, shaped
 from rapsk.base.arrays import Bits, Bytes, Ints
 from rapsk.base.checks import integers
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, require_integer
 from rapsk.frame.framing import frame
 from rapsk.kernels import bch
 from rapsk.kernels.jit import inlined, kernel
-from rapsk.ldpc import GROUP, LENGTH, Code
-from rapsk.profile import SYMBOLS, Core
+from rapsk.ldpc import Code
+from rapsk.ldpc.structure import AddressTable
+from rapsk.profile import Core
 from rapsk.transmit.mapper import map_labels
+
+_LATEST_START = 1 << 31
+_LABEL_BITS = 16
 
 
 def transmit(profile: Core, payload: Bytes, coefficients: Ints | None = None) -> NDArray[np.int16]:
     """(..., payload_bytes) to I and Q (..., symbols, 2), as the plain `transmit` does."""
+    require_type("profile", profile, Core)
+    payload = numbers("a payload", payload)
     information = bch.encode(profile, frame(profile, payload))
     bits = np.unpackbits(information.reshape(-1, information.shape[-1]), axis=-1)
-    labels = np.zeros((len(bits), SYMBOLS), np.uint16)
+    labels = np.zeros((len(bits), profile.symbols), np.uint16)
     for level in profile.levels:
         if level.code:
-            add_level(labels, encode_rows(level.code, bits, level.start), 0, level.index)
+            _add_level(labels, encode_rows(level.code, bits, level.start), 0, level.index)
         else:
-            add_level(labels, bits, level.start, level.index)
-    points = _plain_points(profile) if coefficients is None else _points(profile, coefficients)
+            _add_level(labels, bits, level.start, level.index)
+    if coefficients is None:
+        points = _plain_points(profile)
+    else:
+        points = _points(profile, numbers("ring coefficients", coefficients))
     iq = np.empty(labels.shape, np.int32)
     _map(labels, points, iq)
-    return iq.view(np.int16).reshape(*payload.shape[:-1], SYMBOLS, 2)
+    return iq.view(np.int16).reshape(*payload.shape[:-1], profile.symbols, 2)
 
 
 def encode_rows(code: Code, bits: Bits, start: int = 0) -> Bits:
     """Codewords (frames, n) in row order, for the k bits from `start` on in each row of `bits`."""
-    if bits.ndim != 2 or not 0 <= start <= bits.shape[1] - code.k:
+    require_type("code", code, AddressTable)
+    bits = numbers("information bits", bits)
+    start = require_integer("start", start, 0, _LATEST_START)
+    if bits.ndim != 2 or start > bits.shape[1] - code.k:
         raise RapskError(f"code {code.rate} takes {code.k} bits a frame, not shape {bits.shape}")
     given = bits[:, start : start + code.k]
     if given.dtype != np.uint8 or given.max(initial=0) > 1:
         integers(given, "information bits", 0, 1)
-    rows = np.zeros((len(bits), LENGTH), np.uint8)
+    rows = np.zeros((len(bits), code.n), np.uint8)
     rows[:, : code.k] = given.real
-    _add_parity(rows, _diagonals(code), code.k, np.empty(2 * GROUP, np.uint8))
+    _parity_adder(code.lifting)(
+        rows, _diagonals(code), code.k, np.empty(2 * code.lifting, np.uint8)
+    )
     return rows
+
+
+def add_level(labels: NDArray[np.uint16], bits: Bits, start: int, level: int) -> None:
+    """Set bit `level` of labels (frames, symbols) from each row of `bits`, from `start` on."""
+    frames, symbols = shaped("labels", labels, np.uint16, "frames", "symbols").shape
+    if not (isinstance(labels, np.ndarray) and labels.flags.writeable and labels.dtype.isnative):
+        raise RapskError("labels must be an array that can be written in place")
+    bits = shaped("bits", bits, np.uint8, frames, "bits")
+    start = require_integer("start", start, 0, _LATEST_START)
+    if start + symbols > bits.shape[1]:
+        raise RapskError(f"rows of {bits.shape[1]} bits have no {symbols} from bit {start} on")
+    require_within("bits", bits[:, start : start + symbols], 0, 1)
+    _add_level(labels, bits, start, require_integer("level", level, 0, _LABEL_BITS - 1))
 
 
 def _points(profile: Core, coefficients: Ints | None) -> NDArray[np.int32]:
@@ -68,46 +97,50 @@ def _diagonals(code: Code) -> Ints:
     )
 
 
-@kernel
-def _add_parity(rows: Bits, diagonals: Ints, k: int, twice: Bits) -> None:
-    for frame_index in range(len(rows)):
-        row, loaded = rows[frame_index], -1
-        for index in range(len(diagonals)):
-            group, target, rotation = diagonals[index, 0], diagonals[index, 1], diagonals[index, 2]
-            if group != loaded:
-                members, loaded = row[group * GROUP :], group
-                for place in range(GROUP):
-                    twice[place] = twice[place + GROUP] = members[place]
-            _add_group(row[k + target * GROUP :], twice[GROUP - rotation :])
-        # The accumulator runs down each column of the parity groups, then on to the next column.
-        for start in range(k + GROUP, LENGTH, GROUP):
-            _add_group(row[start:], row[start - GROUP :])
-        carry = 0
-        for place in range(GROUP):
-            twice[place] = carry
-            carry ^= row[LENGTH - GROUP + place]
-        for start in range(k, LENGTH, GROUP):
-            _add_group(row[start:], twice)
+@functools.cache
+def _parity_adder(lifting: int) -> Callable[[Bits, Ints, int, Bits], None]:
+    @kernel
+    def add_parity(rows: Bits, diagonals: Ints, k: int, twice: Bits) -> None:
+        for frame_index in range(len(rows)):
+            row, loaded = rows[frame_index], -1
+            for index in range(len(diagonals)):
+                group, target = diagonals[index, 0], diagonals[index, 1]
+                if group != loaded:
+                    members, loaded = row[group * lifting :], group
+                    for place in range(lifting):
+                        twice[place] = twice[place + lifting] = members[place]
+                rotated = twice[lifting - diagonals[index, 2] :]
+                _add_group(row[k + target * lifting :], rotated, lifting)
+            # The accumulator runs down each column of the parity groups, then on to the next.
+            for start in range(k + lifting, len(row), lifting):
+                _add_group(row[start:], row[start - lifting :], lifting)
+            carry, totals = 0, row[len(row) - lifting :]
+            for place in range(lifting):
+                twice[place] = carry
+                carry ^= totals[place]
+            for start in range(k, len(row), lifting):
+                _add_group(row[start:], twice, lifting)
+
+    return add_parity
 
 
 @inlined
-def _add_group(sums: Bits, bits: Bits) -> None:
-    for place in range(GROUP):
+def _add_group(sums: Bits, bits: Bits, lifting: int) -> None:
+    for place in range(lifting):
         sums[place] ^= bits[place]
 
 
 @kernel
-def add_level(labels: NDArray[np.uint16], bits: Bits, start: int, level: int) -> None:
-    """Set bit `level` of labels (frames, symbols) from each row of `bits`, from `start` on."""
+def _add_level(labels: NDArray[np.uint16], bits: Bits, start: int, level: int) -> None:
     weight = np.uint16(1 << level)
     for frame_index in range(len(labels)):
         run = bits[frame_index, start:]
-        for symbol in range(SYMBOLS):
+        for symbol in range(labels.shape[1]):
             labels[frame_index, symbol] |= run[symbol] * weight
 
 
 @kernel
 def _map(labels: NDArray[np.uint16], points: NDArray[np.int32], iq: NDArray[np.int32]) -> None:
     for frame_index in range(len(labels)):
-        for symbol in range(SYMBOLS):
+        for symbol in range(labels.shape[1]):
             iq[frame_index, symbol] = points[labels[frame_index, symbol]]

@@ -2,6 +2,7 @@
 
 import functools
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rapsk.base.arrays import Bits
-from rapsk.errors import require_choice
+from rapsk.errors import RapskError, require_choice
 from rapsk.ldpc.minsum import decode_rows
 from rapsk.ldpc.settings import DecoderSettings
 from rapsk.ldpc.structure import AddressTable
@@ -33,7 +34,9 @@ class Code(AddressTable):
 
     @property
     def index(self) -> int:
-        """The number that selects this code in hardware."""
+        """The number that selects a built-in code in hardware. For others, see `code_indices`."""
+        if self not in CODES:
+            raise RapskError(f"code {self.rate} is not built in, and so has no index of its own")
         return RATES.index(self.rate)
 
     def decode(self, llrs: ArrayLike, settings: DecoderSettings | None = None) -> Bits:
@@ -52,6 +55,21 @@ def code(rate: str) -> Code:
     require_choice("rate", rate, RATES)
     table = _TABLES[rate]
     return Code(rate, table["standard"], tuple(map(tuple, table["addresses"])))
+
+
+def code_indices(codes: Iterable[Code]) -> dict[Code, int]:
+    """The numbers that select these codes in hardware that holds just them, from the lowest up.
+
+    Built-in codes have their `index`. With any other among them, all count from 0 by name.
+
+    >>> own = Code("own", "none", ((0, 5), (3, 8)), length=32, lifting=8)
+    >>> [*code_indices([code("2/3")]).values()], [*code_indices([own, code("2/3")]).values()]
+    ([5], [0, 1])
+    """
+    by_name = sorted(set(codes), key=lambda each: each.rate)
+    if all(each in CODES for each in by_name):
+        return {each: index for index, each in enumerate(CODES) if each in by_name}
+    return {each: index for index, each in enumerate(by_name)}
 
 
 CODES = tuple(map(code, RATES))

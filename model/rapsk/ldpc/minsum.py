@@ -11,10 +11,10 @@ from rapsk.base.checks import integers, unwrapped_llrs
 from rapsk.errors import RapskError
 from rapsk.ldpc.schedule import layers
 from rapsk.ldpc.settings import DecoderSettings
-from rapsk.ldpc.structure import LENGTH, AddressTable
+from rapsk.ldpc.structure import AddressTable
 
-# An edge that does not exist meets this extra bit, which is held at a certain 0.
-_ABSENT = LENGTH
+# An edge that does not exist meets an extra bit after the row, which is held at a certain 0.
+_ABSENT = -1
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ def decode_rows(
     """Decode integer LLRs (..., n) in row order. An iteration limit of 0 counts as 1."""
     limit = max(1, settings.iteration_limit if iteration_limit is None else iteration_limit)
     llrs = integers(unwrapped_llrs(llrs), "the decoder's LLRs (see DecoderSettings.quantize)")
-    if llrs.shape[-1:] != (LENGTH,):
-        raise RapskError(f"a row is {LENGTH} LLRs, not shape {llrs.shape}")
+    if llrs.shape[-1:] != (code.n,):
+        raise RapskError(f"a row is {code.n} LLRs, not shape {llrs.shape}")
     batch = llrs.shape[:-1]
     rows, iterations = np.empty(llrs.shape, np.uint8), np.empty(batch, np.int64)
     converged = np.empty(batch, bool)
@@ -90,15 +90,15 @@ def _decode(
         flipped = ((after < 0) != (before[due] < 0)).any()
         quiet_layers = 0 if unsatisfied or flipped else quiet_layers + 1
         if quiet_layers == len(tables):
-            return posteriors[:LENGTH] < 0, iteration + 1, True
-    return posteriors[:LENGTH] < 0, limit, False
+            return posteriors[:_ABSENT] < 0, iteration + 1, True
+    return posteriors[:_ABSENT] < 0, limit, False
 
 
 @functools.cache
 def _tables(code: AddressTable, lanes: int) -> tuple[_LayerTable, ...]:
     tables = []
     for layer in layers(code, lanes):
-        positions = np.array([edge.positions(lanes) for edge in layer])
+        positions = np.array([edge.positions(lanes, code.n, code.lifting) for edge in layer])
         positions[[edge.open_lane for edge in layer], 0] = _ABSENT
         turn, turns = np.array([(edge.turn, edge.turns) for edge in layer]).T
         tables.append(_LayerTable(positions, turn, turns))

@@ -1,8 +1,8 @@
 """The decoder's schedule: which checks form a layer, and in which order layers run.
 
-With L lanes and S = 360/L, *word* S·g + c of a row holds its bits 360·g + S·l + c, l < L. A
-layer is L checks, and each of its *edges* joins them to one word, rotated. The schedule decides
-output bits, so model, kernels and hardware all read it from here.
+With L lanes, a lifting size Z and S = Z/L, *word* S·g + c of a row holds its bits Z·g + S·l + c,
+l < L. A layer is L checks, and each of its *edges* joins them to one word, rotated. The schedule
+decides output bits, so model, kernels and hardware all read it from here.
 """
 
 import functools
@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rapsk.base.arrays import Ints
+from rapsk.errors import RapskError
 from rapsk.ldpc.structure import GROUP, LENGTH, AddressTable
 
 # The cost of sharing a word with the layer 1, 2 and 3 places earlier. Sharing stalls a pipeline.
@@ -33,9 +34,9 @@ class Edge:
     turns: int
     open_lane: bool
 
-    def positions(self, lanes: int) -> Ints:
+    def positions(self, lanes: int, length: int = LENGTH, lifting: int = GROUP) -> Ints:
         """For each check lane, the place in the row of the bit that it meets."""
-        members = word_order(lanes)[self.word * lanes : (self.word + 1) * lanes]
+        members = word_order(lanes, length, lifting)[self.word * lanes : (self.word + 1) * lanes]
         return np.roll(members, -self.rotation)
 
 
@@ -43,13 +44,14 @@ Layer = tuple[Edge, ...]
 
 
 @functools.cache
-def word_order(lanes: int) -> Ints:
+def word_order(lanes: int, length: int = LENGTH, lifting: int = GROUP) -> Ints:
     """The places of a row, word by word and lane by lane.
 
     >>> word_order(90)[[0, 1, 2, 90, 360]].tolist()
     [0, 4, 8, 1, 360]
     """
-    order = np.arange(LENGTH).reshape(-1, lanes, GROUP // lanes).swapaxes(1, 2).ravel()
+    parts = _words_a_group(lanes, lifting)
+    order = np.arange(length).reshape(-1, lanes, parts).swapaxes(1, 2).ravel()
     order.flags.writeable = False
     return order
 
@@ -60,14 +62,20 @@ def layers(code: AddressTable, lanes: int) -> tuple[Layer, ...]:
     natural = [
         _layer(code, lanes, parity_group, part)
         for parity_group in range(code.q)
-        for part in range(GROUP // lanes)
+        for part in range(_words_a_group(lanes, code.lifting))
     ]
-    return tuple(natural[index] for index in _spread(natural, LENGTH // lanes))
+    return tuple(natural[index] for index in _spread(natural, code.n // lanes))
+
+
+def _words_a_group(lanes: int, lifting: int) -> int:
+    if lanes < 1 or lifting % lanes:
+        raise RapskError(f"decoder.lanes = {lanes}: must divide the lifting size, {lifting}")
+    return lifting // lanes
 
 
 def _layer(code: AddressTable, lanes: int, parity_group: int, part: int) -> Layer:
     """The checks parity_group + q·(S·l + part)."""
-    parts, first_parity = GROUP // lanes, code.k // GROUP
+    parts, first_parity = code.lifting // lanes, len(code.addresses)
     diagonals = [
         (group, address // code.q)
         for group, row in enumerate(code.addresses)

@@ -1,7 +1,7 @@
-"""What every code shares: 16200 bits in groups of 360, accumulated parity, and two bit orders.
+"""What every code shares: bits in groups of its lifting size Z, accumulated parity, two bit orders.
 
 The standard's order is the information bits, then parity bit 0, 1, 2 …. Row order, which goes on
-air, has the same information bits and then parity bit q·s + t at place 360·t + s.
+air, has the same information bits and then parity bit q·s + t at place Z·t + s.
 """
 
 from dataclasses import dataclass, field
@@ -11,37 +11,59 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rapsk.base.arrays import Bits
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, require_integer
 
+# Those of the built-in codes.
 LENGTH = 16200
 GROUP = 360
 GROUP_BYTES = GROUP // 8
 ROW_GROUPS = LENGTH // GROUP
 
+_SMALLEST_LIFTING = 8
+
 
 @dataclass(frozen=True)
 class AddressTable:
-    """A code's parity checks. Row g of `addresses` has the checks of information bit 360·g.
+    """A code's parity checks. Row g of `addresses` has the checks of information bit Z·g.
 
-    Each further bit of that group meets the checks q places on. `rate` names the code.
+    Each further bit of that group meets the checks q places on. `rate` names the code, `length` is
+    its codeword's bits, and `lifting` is Z, the size of its circulants.
+
+    >>> small = AddressTable("small", "none", ((0, 5), (3, 8)), length=32, lifting=8)
+    >>> small.n, small.k, small.q
+    (32, 16, 2)
     """
 
     rate: str
     standard: str = field(compare=False)
-    addresses: tuple[tuple[int, ...], ...] = field(compare=False, repr=False)
+    addresses: tuple[tuple[int, ...], ...] = field(hash=False, repr=False)
+    length: int = field(default=LENGTH, repr=False)
+    lifting: int = field(default=GROUP, repr=False)
+
+    def __post_init__(self) -> None:
+        try:
+            lifting = require_integer("lifting", self.lifting, _SMALLEST_LIFTING, GROUP)
+            length = require_integer("length", self.length, 2 * lifting, LENGTH)
+            if length % lifting:
+                raise RapskError(f"length = {length}: must be a multiple of lifting = {lifting}")
+            addresses = _checked_addresses(self.addresses, length, lifting)
+        except RapskError as error:
+            raise RapskError(f"code {self.rate}: {error}") from None
+        for key, value in (("lifting", lifting), ("length", length), ("addresses", addresses)):
+            object.__setattr__(self, key, value)
 
     @property
     def n(self) -> int:
-        return LENGTH
+        return self.length
 
     @property
     def k(self) -> int:
-        return GROUP * len(self.addresses)
+        return self.lifting * len(self.addresses)
 
     @property
     def q(self) -> int:
-        """The number of 360-bit parity groups."""
-        return (self.n - self.k) // GROUP
+        """The number of parity groups."""
+        return (self.n - self.k) // self.lifting
 
     def encode(self, bits: ArrayLike) -> Bits:
         """Bits of shape (..., k) to codewords (..., n) in the standard's order."""
@@ -50,9 +72,9 @@ class AddressTable:
             raise RapskError("information bits must be 0 or 1")
         message = (given != 0).astype(np.uint8)
         batch = message.shape[:-1]
-        sums = np.zeros((*batch, GROUP, self.q), np.uint8)
+        sums = np.zeros((*batch, self.lifting, self.q), np.uint8)
         for group, row in enumerate(self.addresses):
-            members = message[..., group * GROUP : (group + 1) * GROUP]
+            members = message[..., group * self.lifting : (group + 1) * self.lifting]
             for address in row:
                 sums[..., address % self.q] ^= np.roll(members, address // self.q, axis=-1)
         parity = np.bitwise_xor.accumulate(sums.reshape(*batch, self.n - self.k), axis=-1)
@@ -60,11 +82,11 @@ class AddressTable:
 
     def to_row(self, codewords: NDArray[Any]) -> NDArray[Any]:
         """From the standard's order to row order."""
-        return self._transpose_parity(codewords, GROUP, self.q)
+        return self._transpose_parity(codewords, self.lifting, self.q)
 
     def from_row(self, rows: NDArray[Any]) -> NDArray[Any]:
         """From row order to the standard's."""
-        return self._transpose_parity(rows, self.q, GROUP)
+        return self._transpose_parity(rows, self.q, self.lifting)
 
     def _transpose_parity(self, values: NDArray[Any], height: int, width: int) -> NDArray[Any]:
         values = self._shaped(values, self.n, "values")
@@ -78,3 +100,23 @@ class AddressTable:
                 f"code {self.rate} takes {length} {what} a frame, not shape {array.shape}"
             )
         return array
+
+
+def _checked_addresses(rows: Any, length: int, lifting: int) -> tuple[tuple[int, ...], ...]:
+    lists, most = (list, tuple, np.ndarray), length // lifting - 1
+    if not (isinstance(rows, lists) and all(isinstance(row, lists) for row in rows)):
+        raise RapskError("addresses: must be a list of rows, each a list of parity checks")
+    if not 1 <= len(rows) <= most:
+        raise RapskError(
+            f"addresses: must have 1 to {most} rows, one for each {lifting} information bits, "
+            f"not {len(rows)}"
+        )
+    last_check, checked = length - lifting * len(rows) - 1, []
+    for group, row in enumerate(rows):
+        key = f"addresses[{group}]"
+        checked.append(
+            tuple(require_integer(f"{key}[{n}]", a, 0, last_check) for n, a in enumerate(row))
+        )
+        if not 0 < len(set(checked[-1])) == len(row):
+            raise RapskError(f"{key} = {list(checked[-1])}: must name a check, and none twice")
+    return tuple(checked)

@@ -47,7 +47,7 @@ class Budget:
 def budget_of(core: Core, air: AirFormat = BACKHAUL_AIR) -> Budget:
     """The frame is passed over once for each coded level, and once more."""
     costs = tuple(iteration_clocks(code, core.decoder.lanes) for code in core.codes)
-    passes = (len(costs) + 1) * (air.data_symbols // core.llr_lanes + PASS_OVERHEAD)
+    passes = (len(costs) + 1) * (core.symbols // core.llr_lanes + PASS_OVERHEAD)
     clocks = air.frame_samples - passes - RESERVED_ITERATIONS * sum(costs)
     if clocks < 0:
         raise RapskError(

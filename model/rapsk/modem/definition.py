@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rapsk.errors import RapskError, require_number, suggest
+from rapsk.ldpc import Code
 from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
-from rapsk.modem.header import MOST_MODES
+from rapsk.modem.header import LENGTHS, MOST_MODES
 from rapsk.profile import SNR_RANGE_DB, Arithmetic, Core, Mode, Profile
 from rapsk.profile.mode import require_name
 
@@ -70,6 +71,7 @@ class Modem:
             raise RapskError(f"mode: a modem has 1 to {MOST_MODES} modes, not {len(self.modes)}")
         for index, mode in enumerate(self.modes):
             try:
+                self._check_fits_air(mode)
                 self._check_after(mode, self.modes[:index])
                 Core.from_parts(mode, self.arithmetic)
             except RapskError as error:
@@ -91,6 +93,11 @@ class Modem:
         """One outer code serves every mode."""
         return self.modes[0].bch_errors
 
+    @property
+    def own_codes(self) -> tuple[Code, ...]:
+        """Its modes' codes that are not built in, in the order of their first use."""
+        return tuple(dict.fromkeys(code for mode in self.modes for code in mode.own_codes))
+
     def mode_index(self, name: str) -> int:
         names = [mode.name.lower() for mode in self.modes]
         if name.strip().lower() not in names:
@@ -102,10 +109,26 @@ class Modem:
         mode = self.modes[index]
         return Profile.from_parts(mode, self.arithmetic, snr_db=mode.threshold_db)
 
+    def _check_fits_air(self, mode: ModemMode) -> None:
+        if mode.symbols != self.air.data_symbols:
+            raise RapskError(
+                f"its codewords have length {mode.symbols}, but air.data_symbols = "
+                f"{self.air.data_symbols}: they must be equal"
+            )
+        if mode.payload_bytes >= LENGTHS:
+            raise RapskError(
+                f"its payload of {mode.payload_bytes} bytes is more than the {LENGTHS - 1} "
+                "that a header's length can give"
+            )
+
     @staticmethod
     def _check_after(mode: ModemMode, earlier: tuple[ModemMode, ...]) -> None:
         if mode.name.lower() in (other.name.lower() for other in earlier):
             raise RapskError(f"name = {mode.name!r}: another mode has it")
+        named = {code.rate: code for other in earlier for code in other.own_codes}
+        for code in mode.own_codes:
+            if named.get(code.rate, code) != code:
+                raise RapskError(f"code {code.rate}: an earlier mode has another of that name")
         for before in earlier[-1:]:
             if mode.bch_errors != before.bch_errors:
                 raise RapskError(f"bch_errors = {mode.bch_errors}: must be the same in every mode")

@@ -11,11 +11,18 @@ import tomli_w
 from rapsk.base.tables import stored_table
 from rapsk.base.text_files import known_keys, read_toml
 from rapsk.errors import RapskError, require_choice
-from rapsk.modem.air_format import AirFormat
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
 from rapsk.modem.definition import Modem, ModemMode
 from rapsk.modem.design import LoopGains, ReceiverDesign
 from rapsk.profile import Arithmetic, Profile
 from rapsk.profile import files as profiles
+from rapsk.profile._code_tables import (
+    CODE_KEYS,
+    codes_to_table,
+    pop_codes,
+    pop_codes_as_toml,
+    pop_tables,
+)
 from rapsk.profile.mode import BCH_ERRORS
 
 FORMAT_VERSION = 1
@@ -68,6 +75,7 @@ def modem_to_table(modem: Modem) -> dict[str, Any]:
         **{key: getattr(modem, key) for key in _OWN_KEYS},
         **stored_table(modem.arithmetic),
         **{key: table for key in _TABLES if (table := stored_table(getattr(modem, key)))},
+        **codes_to_table(modem.own_codes),
         "mode": [{key: mode[key] for key in _MODE_KEYS} for mode in modes],
     }
 
@@ -75,31 +83,34 @@ def modem_to_table(modem: Modem) -> dict[str, Any]:
 def modem_to_toml(modem: Modem) -> str:
     table = modem_to_table(modem)
     modes = [f"\n[[mode]]\n{_compact(tomli_w.dumps(mode))}" for mode in table.pop("mode")]
-    return tomli_w.dumps(table) + "".join(modes)
+    codes = pop_codes_as_toml(table)
+    return tomli_w.dumps(table) + "".join(modes) + codes
 
 
 def modem_from_table(table: Mapping[str, Any]) -> Modem:
     """The inverse of `modem_to_table`. It takes the same loose forms as a profile does."""
     profiles.check_version(table, "modems", FORMAT_VERSION)
     _refuse(table, set(_MODE_KEYS) - {"name"}, "belongs under a [[mode]]")
+    _refuse(table, set(CODE_KEYS) - {"name"}, "belongs under a [[code]]")
     for name, kind in _TABLES.items():
         _refuse(table, set(_keys_of(kind)), f"belongs under [{name}]")
-    settings = profiles.read_settings(table, ("format_version", *_SHARED_KEYS, *_TABLES, "mode"))
+    keys = ("format_version", *_SHARED_KEYS, *_TABLES, "mode", "code")
+    settings = profiles.read_settings(table, keys)
     for name in settings.keys() & _TABLES:
         settings[name] = _TABLES[name](**_settings_under(name, settings[name], _TABLES[name]))
-    tables, bch_errors = settings.pop("mode", []), settings.pop("bch_errors", 0)
-    require_choice("bch_errors", bch_errors, BCH_ERRORS)
-    if not isinstance(tables, list) or not all(isinstance(each, Mapping) for each in tables):
-        raise RapskError("mode: each is a table, under a heading [[mode]] with two brackets")
+    shared = {
+        "bch_errors": settings.pop("bch_errors", 0),
+        "symbols": settings.get("air", BACKHAUL_AIR).data_symbols,
+        "own_codes": pop_codes(settings),
+    }
+    require_choice("bch_errors", shared["bch_errors"], BCH_ERRORS)
     modes = []
-    for index, each in enumerate(tables):
+    for index, each in enumerate(pop_tables(settings, "mode")):
         try:
             # TOML puts every line below a [[mode]] heading into that table.
             _refuse(each, set(_SHARED_KEYS) - {"name"}, "belongs above the first [[mode]]")
             given = profiles.read_settings(each, (*_MODE_KEYS, "papr"))
-            modes.append(
-                ModemMode(**profiles.with_constellation(given, _MODE_KEYS), bch_errors=bch_errors)
-            )
+            modes.append(ModemMode(**profiles.with_constellation(given, _MODE_KEYS), **shared))
         except RapskError as error:
             raise RapskError(f"mode {index + 1}: {error}") from None
     return Modem.of_modes(tuple(modes), **settings)

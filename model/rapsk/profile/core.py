@@ -6,10 +6,11 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from rapsk.base.fixed import Format
-from rapsk.errors import require_number
+from rapsk.errors import RapskError, require_number
 from rapsk.ldpc import CODES, DVB_CODES, Code
+from rapsk.ldpc.codes import code_indices
 from rapsk.profile.arithmetic import Arithmetic
-from rapsk.profile.mode import Mode, NamedConstellation
+from rapsk.profile.mode import SYMBOLS, Mode, NamedConstellation
 
 SNR_RANGE_DB = (-10.0, 100.0)
 
@@ -33,6 +34,11 @@ class Core(Arithmetic, Mode):
     def __post_init__(self, _derived: Mapping[str, int] | None) -> None:
         Mode.__post_init__(self)
         self._fit([self.constellation], _derived)
+        if self.lifting % self.decoder.lanes:
+            raise RapskError(
+                f"decoder.lanes = {self.decoder.lanes}: "
+                f"must divide the lifting size, {self.lifting}"
+            )
 
     @classmethod
     def from_parts(cls, mode: Mode, arithmetic: Arithmetic, **others: Any) -> Self:
@@ -49,7 +55,13 @@ class Core(Arithmetic, Mode):
 
     @property
     def held_codes(self) -> tuple[Code, ...]:
-        """The DVB codes alone, unless the mode uses another."""
+        """The DVB codes alone, unless the mode uses another. With codes of its own, just its."""
+        if self.own_codes:
+            return tuple(code_indices(self.codes))
+        if self.symbols != SYMBOLS:
+            raise RapskError(
+                f"{self.name} has no code of length {self.symbols} for a block to hold"
+            )
         return DVB_CODES if set(self.codes) <= set(DVB_CODES) else CODES
 
     def position(self, radial: bool) -> Format:

@@ -13,6 +13,7 @@ from rapsk.base.text_files import UNDECODABLE, known_keys, read_toml
 from rapsk.errors import RapskError, suggest
 from rapsk.ldpc import DecoderSettings
 from rapsk.profile import UNCODED, Profile
+from rapsk.profile._code_tables import codes_to_table, pop_codes, pop_codes_as_toml
 from rapsk.profile.builtin import PROFILES
 from rapsk.profile.geometry import Constellation
 
@@ -20,8 +21,8 @@ FORMAT_VERSION = Profile.FORMAT_VERSION
 
 Loaded = TypeVar("Loaded")
 
-_FIELDS = dataclasses.fields(Profile)
-_KEYS = ("format_version", *(field.name for field in _FIELDS), "papr")
+_FIELDS = [f for f in dataclasses.fields(Profile) if f.name != "own_codes"]
+_KEYS = ("format_version", *(field.name for field in _FIELDS), "papr", "code")
 _REQUIRED = tuple(f.name for f in _FIELDS if f.default is f.default_factory is dataclasses.MISSING)
 _DECODER_KEYS = tuple(field.name for field in dataclasses.fields(DecoderSettings))
 _CODE_KEYS = ("radial_codes", "angular_codes")
@@ -68,11 +69,15 @@ def profile_inputs(name_or_path: str | Path) -> list[Path]:
 
 def profile_to_table(profile: Profile) -> dict[str, Any]:
     """The settings, resolved, in types that both TOML and strict JSON can hold."""
-    return stored_table(profile)
+    table = stored_table(profile)
+    table.pop("own_codes", None)
+    return table | codes_to_table(profile.own_codes)
 
 
 def profile_to_toml(profile: Profile) -> str:
-    return tomli_w.dumps(profile_to_table(profile))
+    table = profile_to_table(profile)
+    codes = pop_codes_as_toml(table)
+    return tomli_w.dumps(table) + codes
 
 
 def profile_from_table(table: Mapping[str, Any]) -> Profile:
@@ -82,7 +87,9 @@ def profile_from_table(table: Mapping[str, Any]) -> Profile:
     if is_modem_table(table):
         raise RapskError("holds a modem, with [[mode]] tables, where a profile is needed")
     check_version(table, "profiles", FORMAT_VERSION)
-    return Profile(**with_constellation(read_settings(table, _KEYS), _REQUIRED))
+    settings = with_constellation(read_settings(table, _KEYS), _REQUIRED)
+    codes = pop_codes(settings)
+    return Profile(**settings, own_codes=codes)
 
 
 def is_modem_table(table: Mapping[str, Any]) -> bool:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from rapsk.profile import SYMBOLS, Profile
+from rapsk.profile import Profile
 from rapsk.profile.files import profile_to_table
 
 
@@ -35,7 +35,7 @@ def summarize(profile: Profile) -> dict[str, Any]:
         "papr": constellation.papr,
         "papr_db": 10 * math.log10(constellation.papr),
         "papr_reduction": constellation.papr_reduction,
-        "symbols": SYMBOLS,
+        "symbols": profile.symbols,
         "information_bits": profile.information_bits,
         "bch_errors": profile.bch_errors,
         "payload_bytes": profile.payload_bytes,

@@ -81,9 +81,10 @@ def receive(
 
 def check_iq(profile: Arithmetic, iq: Ints) -> None:
     """Refuse anything but whole frames of integers in `profile.iq`."""
-    if iq.dtype.kind not in "iu" or iq.shape[-2:] != (SYMBOLS, 2):
+    symbols = profile.symbols if isinstance(profile, Mode) else SYMBOLS
+    if iq.dtype.kind not in "iu" or iq.shape[-2:] != (symbols, 2):
         raise RapskError(
-            f"a frame is {SYMBOLS} pairs of integers (see mapper.from_complex), "
+            f"a frame is {symbols} pairs of integers (see mapper.from_complex), "
             f"not {iq.dtype} of shape {iq.shape}"
         )
     if iq.size and (iq.min() < profile.iq.min or iq.max() > profile.iq.max):

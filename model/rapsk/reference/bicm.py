@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import i0e, i1e
 
+from rapsk.base._arguments import numbers
 from rapsk.base.arrays import Bits, Complexes, Floats
 from rapsk.channel import Channel, noise_variance
-from rapsk.errors import require_choice
+from rapsk.errors import RapskError, require_choice, require_integer, require_number
 from rapsk.profile import SYMBOLS
 from rapsk.reference.exact import bitwise_llrs
 from rapsk.reference.uncoded import qam_points
@@ -40,6 +41,9 @@ def demodulate(
 ) -> Floats:
     """(frames, symbols) to the codewords' LLRs, (frames, label bits, n)."""
     require_choice("llr", demapper, DEMAPPERS)
+    samples, kappa = numbers("samples", samples), require_number("kappa", kappa, 1, math.inf)
+    if samples.shape[1:] != (SYMBOLS,):
+        raise RapskError(f"samples must have shape (frames, {SYMBOLS}), not {samples.shape}")
     if demapper == "gaussian" and math.isfinite(kappa):
         # It is told the power of the whole error, as a receiver would measure it.
         error = 2 * noise_variance(snr_db) + 2 * (1 - i1e(kappa) / i0e(kappa))
@@ -55,6 +59,9 @@ def bitwise_information(
     points: Complexes, snr_db: float, kappa: float, symbols: int = 4096
 ) -> float:
     """What one ideal code could carry on these labels, in bits: good to about 1/√`symbols`."""
+    points, symbols = numbers("points", points), require_integer("symbols", symbols, 0, 10**8)
+    if points.ndim != 1 or not points.size:
+        raise RapskError(f"a constellation is a list of points, not shape {points.shape}")
     labels = np.arange(max(symbols, 2 * len(points))) % len(points)
     llrs = bitwise_llrs(points, Channel(snr_db, kappa)(points[labels]), snr_db, kappa)
     wrong_way = np.where(labels[:, None] >> np.arange(llrs.shape[1]) & 1, llrs, -llrs)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rapsk.base._arguments import numbers
 from rapsk.base.arrays import Complexes, Floats, Ints
 from rapsk.base.checks import complex_samples, integers
 from rapsk.base.compiling import cached_jit
@@ -20,14 +21,22 @@ def exact_llrs(
 
     `points[label]` is the point that carries a label, and all are equally likely.
     """
+    points, samples = numbers("points", points), _checked(samples)
+    labels = integers(numbers("labels", labels), "labels")
+    try:
+        labels = np.broadcast_to(labels, samples.shape)
+    except ValueError:
+        raise RapskError(
+            f"labels of shape {labels.shape} do not match samples of shape {samples.shape}"
+        ) from None
     step = 1 << require_integer("level", level, 0, _label_bits(points) - 1)
     # By known bits, then by this bit and those above it.
     subsets = np.asarray(points, complex).reshape(-1, 2, step).T.reshape(step, -1)
     llrs = _llrs(
         np.ascontiguousarray(subsets.real),
         np.ascontiguousarray(subsets.imag),
-        np.asarray(complex_samples(samples), complex).ravel(),
-        np.broadcast_to(integers(labels, "labels"), samples.shape).ravel() & (step - 1),
+        samples.ravel(),
+        labels.ravel() & (step - 1),
         1 / noise_variance(snr_db),
         require_number("kappa", kappa, 1, math.inf),
     )
@@ -36,7 +45,8 @@ def exact_llrs(
 
 def bitwise_llrs(points: Complexes, samples: Complexes, snr_db: float, kappa: float) -> Floats:
     """ln P(0)/P(1) of every label bit, with none known, on a new last axis. They end near ±20."""
-    bits, samples = _label_bits(points), np.asarray(complex_samples(samples), complex)
+    points, samples = numbers("points", points), _checked(samples)
+    bits = _label_bits(points)
     if not np.isfinite(samples).all():
         raise RapskError("samples must be finite")
     labels = np.argsort(np.abs(points), kind="stable")
@@ -54,19 +64,27 @@ def achievable_rate(
 
     The SNR is that of a signal of power 1, whatever the power of `points`.
     """
+    points = numbers("points", points)
+    bits = _label_bits(points)
     labels = np.arange(require_integer("symbols", symbols, 1, 10**8)) % len(points)
     samples = Channel(snr_db, kappa, seed)(points[labels])
     rate = 0.0
-    for level in range(_label_bits(points)):
+    for level in range(bits):
         llrs = exact_llrs(points, samples, labels, level, snr_db, kappa)
         wrong_way = np.where(labels >> level & 1, llrs, -llrs)
         rate += 1 - float(np.logaddexp(0, wrong_way).mean()) / math.log(2)
     return rate
 
 
+def _checked(samples: Complexes) -> Complexes:
+    return np.asarray(complex_samples(numbers("samples", samples)), complex)
+
+
 def _label_bits(points: Complexes) -> int:
     if points.ndim != 1 or points.size < 2 or points.size.bit_count() != 1:
         raise RapskError(f"a constellation is a list of 2, 4, 8 … points, not shape {points.shape}")
+    if not np.isfinite(points).all():
+        raise RapskError("a constellation's points must be finite")
     return points.size.bit_length() - 1
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rapsk.base._arguments import numbers, require_type
 from rapsk.base.arrays import Bits, Bytes, Complexes, Flags, Floats, Ints
 from rapsk.base.checks import complex_samples
 from rapsk.errors import RapskError, require_choice, require_number
 from rapsk.frame import bch
 from rapsk.frame.framing import deframe
-from rapsk.profile import SYMBOLS, Profile
+from rapsk.profile import Core, OperatingPoint
 from rapsk.profile.geometry import rows_of
 from rapsk.receive.multistage import information_of
 from rapsk.reference.exact import exact_llrs
@@ -52,13 +53,13 @@ class _ExactDemapper:
         return (self.llrs(level, labels) < 0).astype(np.int64)
 
 
-def own_demapper(profile: Profile) -> str:
+def own_demapper(profile: Core) -> str:
     """The one of `DEMAPPERS` that the profile's bit-true receiver follows."""
     return "clamped" if profile.clamp else "paper"
 
 
 def receive(
-    profile: Profile,
+    profile: Core,
     samples: ArrayLike,
     snr_db: float | None = None,
     kappa: float | None = None,
@@ -81,9 +82,14 @@ def receive(
     >>> receive(p, noisy).payload[0, :5].tobytes()
     b'hello'
     """
-    received = _checked(samples)
-    snr_db = profile.snr_db if snr_db is None else snr_db
-    kappa = profile.kappa if kappa is None else require_number("kappa", kappa, 1, math.inf)
+    require_type("profile", profile, Core)
+    received = _checked(samples, profile.symbols)
+    if isinstance(profile, OperatingPoint):
+        snr_db = profile.snr_db if snr_db is None else snr_db
+        kappa = profile.kappa if kappa is None else kappa
+    if snr_db is None or kappa is None:
+        raise RapskError("only a Profile has an SNR and a kappa of its own: give both")
+    kappa = require_number("kappa", kappa, 1, math.inf)
     demapper = own_demapper(profile) if demapper is None else demapper
     require_choice("demapper", demapper, DEMAPPERS)
     source: _ExactDemapper | PolarDemapper
@@ -113,10 +119,10 @@ def receive(
     return Reception(payload, crc_ok, information, rows, iterations, converged, outer.uncorrectable)
 
 
-def _checked(samples: ArrayLike) -> Complexes:
-    received = np.asarray(complex_samples(samples), complex)
-    if received.shape[-1:] != (SYMBOLS,):
-        raise RapskError(f"a frame is {SYMBOLS} complex samples, not shape {received.shape}")
+def _checked(samples: ArrayLike, symbols: int) -> Complexes:
+    received = np.asarray(complex_samples(numbers("samples", samples)), complex)
+    if received.shape[-1:] != (symbols,):
+        raise RapskError(f"a frame is {symbols} complex samples, not shape {received.shape}")
     if not np.isfinite(received).all():
         raise RapskError(f"sample {np.flatnonzero(~np.isfinite(received))[0]} is not finite")
     return received

@@ -1,8 +1,6 @@
-"""A register for one group of 360 bits, which moves by a byte or by a part."""
+"""A register for one group of bits, which moves by a byte or by a part."""
 
 from amaranth import Cat, Signal, Value
-
-from rapsk.ldpc import GROUP
 
 
 class GroupRegister:
@@ -11,9 +9,9 @@ class GroupRegister:
     Bytes here have their first bit lowest.
     """
 
-    def __init__(self, parts: int, name: str) -> None:
-        self.bits = Signal(GROUP, reset_less=True, name=name)
-        lanes = GROUP // parts
+    def __init__(self, lifting: int, parts: int, name: str) -> None:
+        self.bits = Signal(lifting, reset_less=True, name=name)
+        lanes = lifting // parts
         self.parts = [self.bits[part * lanes : (part + 1) * lanes] for part in range(parts)]
         self.first_byte = Cat(self.parts[bit % parts][bit // parts] for bit in range(8))
 

@@ -1,6 +1,6 @@
 """Check sums to parity bytes in row order.
 
-Parity bit q·s + t is the XOR of all sums up to that place. With the sums as q groups of 360
+Parity bit q·s + t is the XOR of all sums up to that place. With the sums as q groups of Z
 columns, that is the totals of the columns before s, plus column s down to group t. So one
 register first gathers the columns' totals, and then holds the parity group last sent.
 """
@@ -10,7 +10,6 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks.fields import CODE_INDEX
-from rapsk.ldpc import GROUP_BYTES
 from rapsk_hdl.ldpc.encoder.group import GroupRegister
 from rapsk_hdl.ldpc.encoder.program import Program
 from rapsk_hdl.ldpc.encoder.sums import READ_LATENCY, sums_signature
@@ -35,7 +34,7 @@ class ParityAccumulator(wiring.Component):
     """
 
     def __init__(self, steps: Program) -> None:
-        self._codes, self._parts = tuple(steps.starts), steps.parts
+        self._codes, self._parts, self._shape = tuple(steps.starts), steps.parts, steps.shape
         super().__init__(
             {
                 "code": In(CODE_INDEX.width),
@@ -49,7 +48,7 @@ class ParityAccumulator(wiring.Component):
         m = Module()
         o, sums = self.o, self.sums
         sent = o.valid & o.ready
-        position = Counter(m, GROUP_BYTES, sent, "position")
+        position = Counter(m, self._shape.group_bytes, sent, "position")
         group = Signal(range(max(code.q for code in self._codes)))
         first_group = Signal()
         last_group = register(m, group == by_code(m, self.code, {c: c.q - 1 for c in self._codes}))
@@ -62,7 +61,7 @@ class ParityAccumulator(wiring.Component):
             m.d.sync += [o.valid.eq(~last_group), group.eq(group + 1), first_group.eq(0)]
 
         staged = self._stage(m, sums.done | begin | (position.wraps & ~last_group))
-        current = GroupRegister(self._parts, "current")
+        current = GroupRegister(self._shape.lifting, self._parts, "current")
         with m.If(sent | begin):
             rest = current.after_byte(Const(0, 8))
             m.d.sync += current.bits.eq(Mux(position.last | ~o.valid, staged, rest))
@@ -72,7 +71,7 @@ class ParityAccumulator(wiring.Component):
     def _accumulate(self, m: Module, sums: Value, first_group: Value, sent: Value) -> Signal:
         """The parity byte for a byte of `sums`, both with their first bit lowest."""
         term, totalling = self.sums.term, self.sums.term_valid
-        running = GroupRegister(self._parts, "running")
+        running = GroupRegister(self._shape.lifting, self._parts, "running")
         carry = Signal(reset_less=True)  # the totals of the columns before this byte
         above, parity = Signal(8), Signal(8)
         before = Cat(carry ^ above[:column].xor() for column in range(8))
@@ -97,7 +96,7 @@ class ParityAccumulator(wiring.Component):
             m.d.sync += reading.eq(fetch)
         with m.If(sums.done | reading):
             m.d.sync += sums.address.eq(Mux(sums.done, 0, sums.address + 1))
-        staged = GroupRegister(self._parts, "staged")
+        staged = GroupRegister(self._shape.lifting, self._parts, "staged")
         with m.If(delayed_flag(m, reading, READ_LATENCY)):
             m.d.sync += staged.bits.eq(staged.after_part(sums.word))
         return staged.bits

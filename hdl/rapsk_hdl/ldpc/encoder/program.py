@@ -1,7 +1,7 @@
 """The encoder's steps, worked out from the codes' address tables.
 
-Each address of a table adds a group of 360 information bits, rotated, to one group of check
-sums. That is one step, in `parts` clocks of 360/`parts` bits, part c being bits c, c + `parts`,
+Each address of a table adds a group of Z information bits, rotated, to one group of check
+sums. That is one step, in `parts` clocks of Z/`parts` bits, part c being bits c, c + `parts`,
 c + 2·`parts` … of a group: a rotated part is then another part, rotated.
 """
 
@@ -9,12 +9,13 @@ import functools
 from dataclasses import dataclass, replace
 
 from rapsk.blocks.fields import CODE_INDEX
-from rapsk.ldpc import GROUP, GROUP_BYTES, ROW_GROUPS, Code
+from rapsk.errors import RapskError
+from rapsk.ldpc import Code
+from rapsk.ldpc.codes import code_indices
+from rapsk_hdl.ldpc._shape import RowShape
 
 # Clocks from reading a word of sums until a read sees its new value.
 UPDATE_CLOCKS = 3
-# With no more clocks than this, a group is done before the next can arrive.
-_MOST_CLOCKS = GROUP_BYTES - UPDATE_CLOCKS
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Step:
 class Program:
     """Every code's steps in a row, and where each code's begin."""
 
+    shape: RowShape
     parts: int
     steps: tuple[Step, ...]
     starts: dict[Code, int]
@@ -46,7 +48,7 @@ class Program:
 
     @property
     def lanes(self) -> int:
-        return GROUP // self.parts
+        return self.shape.lifting // self.parts
 
     @property
     def words(self) -> int:
@@ -55,27 +57,37 @@ class Program:
 
 @functools.cache
 def program(codes: tuple[Code, ...], parts: int | None = None) -> Program:
-    """By default the narrowest that keeps up."""
-    divisors = (n for n in range(_MOST_CLOCKS, 0, -1) if GROUP % n == 0)
-    parts = parts or next(n for n in divisors if _keeps_up(codes, n))
+    """By default the narrowest that keeps up, or else the widest."""
+    shape = RowShape.of_codes(codes)
+    divisors = [n for n in range(_most_clocks(shape), 0, -1) if shape.lifting % n == 0]
+    parts = parts or next((n for n in divisors if _keeps_up(shape, codes, n)), 1)
+    if parts not in divisors:
+        raise RapskError(
+            f"parts = {parts}: must divide lifting = {shape.lifting}, and be {divisors[0]} at most"
+        )
     steps: list[Step] = []
     starts = {}
     for code in codes:
         starts[code] = len(steps)
         steps += [step for group in _groups(code, parts) for step in group]
         steps[-1] = replace(steps[-1], ends_code=True)
-    return Program(parts, tuple(steps), starts, _keeps_up(codes, parts))
+    return Program(shape, parts, tuple(steps), starts, _keeps_up(shape, codes, parts))
 
 
-def information_groups(codes: tuple[Code, ...]) -> list[int]:
+def information_groups(shape: RowShape, codes: tuple[Code, ...]) -> list[int]:
     """By code index, how many groups of a row are information: all, for any other index."""
-    groups = {code.index: len(code.addresses) for code in codes}
-    return [groups.get(index, ROW_GROUPS) for index in range(CODE_INDEX.max + 1)]
+    groups = {index: len(code.addresses) for code, index in code_indices(codes).items()}
+    return [groups.get(index, shape.groups) for index in range(CODE_INDEX.max + 1)]
 
 
-def _keeps_up(codes: tuple[Code, ...], parts: int) -> bool:
+def _most_clocks(shape: RowShape) -> int:
+    """With no more clocks than this, a group is done before the next can arrive."""
+    return shape.group_bytes - UPDATE_CLOCKS
+
+
+def _keeps_up(shape: RowShape, codes: tuple[Code, ...], parts: int) -> bool:
     groups = (group for code in codes for group in _groups(code, parts))
-    return all(len(group) * parts <= _MOST_CLOCKS for group in groups)
+    return all(len(group) * parts <= _most_clocks(shape) for group in groups)
 
 
 def _groups(code: Code, parts: int) -> list[list[Step]]:
@@ -87,7 +99,7 @@ def _groups(code: Code, parts: int) -> list[list[Step]]:
             word = sum_group * parts
             while any(step.active and step.word == word for step in steps[::-1][:too_recent]):
                 steps.append(Step())
-            rotation, source = divmod(-shift % GROUP, parts)
+            rotation, source = divmod(-shift % code.lifting, parts)
             steps.append(Step(True, source, rotation, word, fresh=word not in touched))
             touched.add(word)
         groups.append([*steps[:-1], replace(steps[-1], ends_group=True)])

@@ -11,9 +11,10 @@ import math
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 
-from rapsk.ldpc import GROUP_BYTES, LENGTH, Code
+from rapsk.ldpc import Code
 from rapsk.profile import Arithmetic
 from rapsk_hdl.block import block_members
+from rapsk_hdl.ldpc._shape import RowShape
 from rapsk_hdl.ldpc.encoder.program import information_groups
 from rapsk_hdl.parts.buffers import DoubleBuffer
 from rapsk_hdl.parts.counter import Counter
@@ -22,10 +23,7 @@ from rapsk_hdl.parts.pipeline import Pipeline, delayed_flag, register
 from rapsk_hdl.parts.rotator import Rotator
 
 _BANKS = 8
-_ROW_BYTES = LENGTH // _BANKS
 _READ_LATENCY = 3  # the memories, a register behind them, the skew
-# One bit on its way to a memory.
-_WRITE = data.StructLayout({"bit": 1, "byte": range(_ROW_BYTES)})
 
 
 class ParityDeinterleaver(wiring.Component):
@@ -42,19 +40,22 @@ class ParityDeinterleaver(wiring.Component):
     """
 
     def __init__(self, profile: Arithmetic, codes: tuple[Code, ...]) -> None:
-        self._codes = codes
+        self._codes, self._shape = codes, RowShape.of_codes(codes)
         super().__init__(block_members(profile, "ldpc_encoder"))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         i, settings = self.i, self.settings
-        m.submodules.rotator = rotator = Rotator(_BANKS, _WRITE.size)
+        row_bytes = self._shape.row_bytes
+        # One bit on its way to a memory.
+        write = data.StructLayout({"bit": 1, "byte": range(row_bytes)})
+        m.submodules.rotator = rotator = Rotator(_BANKS, write.size)
         write_latency = 1 + rotator.latency
         m.submodules.halves = halves = DoubleBuffer(write_latency)
 
         loaded = Signal()
         taken = i.valid & i.ready
-        written = Counter(m, _ROW_BYTES, taken, "written")
+        written = Counter(m, row_bytes, taken, "written")
         code = register(m, settings.p.code, settings.valid & settings.ready, "code")
         m.d.comb += [
             settings.ready.eq(~loaded),
@@ -69,7 +70,7 @@ class ParityDeinterleaver(wiring.Component):
         reads = stream.Signature(self.o.p.shape()).create()
         pipeline = Pipeline(m, reads, self.o, _READ_LATENCY)
         step = reads.valid & reads.ready
-        position = Counter(m, _ROW_BYTES, step, "position")
+        position = Counter(m, row_bytes, step, "position")
         m.d.comb += [
             reads.valid.eq(halves.readable),
             reads.p.last.eq(position.last),
@@ -79,7 +80,7 @@ class ParityDeinterleaver(wiring.Component):
         bits = []
         for bank in range(_BANKS):
             store = Ram(m, f"bank_{bank}", 1, 2 << len(position.value))
-            item = _WRITE(rotator.o[bank])
+            item = write(rotator.o[bank])
             store.write(Cat(item.byte, write_half), item.bit, write_enable)
             bits.append(store.read(Cat(position.value, halves.read_half), pipeline.advance))
 
@@ -94,11 +95,11 @@ class ParityDeinterleaver(wiring.Component):
         self, m: Module, code: Value, taken: Value, written: Counter, rotator: Rotator
     ) -> None:
         """Send each bit of a byte, with its address, through `rotator` to its memory."""
-        codes = self._codes
+        codes, length = self._codes, self._shape.length
         in_parity = self._in_parity(m, code, taken, written)
-        column = Counter(m, GROUP_BYTES, taken, "column")
+        column = Counter(m, self._shape.group_bytes, taken, "column")
         # The places of the first bit of this parity group, and of this byte.
-        group_start, place = Signal(range(LENGTH)), Signal(range(LENGTH + 1))
+        group_start, place = Signal(range(length)), Signal(range(length + 1))
         stride = by_code(m, code, {c: _BANKS * c.q for c in codes})
         with m.If(taken):
             m.d.sync += place.eq(place + Mux(in_parity, stride, _BANKS))
@@ -134,7 +135,8 @@ class ParityDeinterleaver(wiring.Component):
 
     def _in_parity(self, m: Module, code: Value, step: Value, position: Counter) -> Signal:
         in_parity = Signal()
-        last = look_up(m, (n * GROUP_BYTES - 1 for n in information_groups(self._codes)), code)
+        groups = information_groups(self._shape, self._codes)
+        last = look_up(m, (n * self._shape.group_bytes - 1 for n in groups), code)
         with m.If(step & ((position.value == last) | position.last)):
             m.d.sync += in_parity.eq(~position.last)
         return in_parity

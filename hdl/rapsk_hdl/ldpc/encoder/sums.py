@@ -7,7 +7,6 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks.fields import CODE_INDEX
-from rapsk.ldpc import GROUP_BYTES
 from rapsk_hdl.ldpc.encoder.group import GroupRegister
 from rapsk_hdl.ldpc.encoder.program import UPDATE_CLOCKS, Program, Step
 from rapsk_hdl.parts.counter import Counter
@@ -121,12 +120,12 @@ class CheckSums(wiring.Component):
     def _gather(self, m: Module) -> tuple[GroupRegister, Value]:
         """The latest whole group, and a pulse in the clock before it changes."""
         valid, byte = delayed_flag(m, self.byte_valid, 1), register(m, self.byte[::-1])
-        gathered, group = (
-            GroupRegister(self._program.parts, name) for name in ("gathered", "group")
-        )
+        shape, parts = self._program.shape, self._program.parts
+        gathered = GroupRegister(shape.lifting, parts, "gathered")
+        group = GroupRegister(shape.lifting, parts, "group")
         with m.If(valid):
             m.d.sync += gathered.bits.eq(gathered.after_byte(byte))
-        arrived = delayed_flag(m, Counter(m, GROUP_BYTES, valid, "position").wraps, 1)
+        arrived = delayed_flag(m, Counter(m, shape.group_bytes, valid, "position").wraps, 1)
         with m.If(arrived):
             m.d.sync += group.bits.eq(gathered.bits)
         return group, arrived

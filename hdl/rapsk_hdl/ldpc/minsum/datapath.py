@@ -10,7 +10,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.ldpc import LENGTH, Code, DecoderSettings
+from rapsk.ldpc import Code, DecoderSettings
 from rapsk.ldpc.schedule import layers
 from rapsk_hdl.ldpc.minsum.check_node import CheckNodeInput, CheckNodeOutput, belief_layout
 from rapsk_hdl.ldpc.minsum.sequencer import edge_layout
@@ -44,7 +44,7 @@ class Datapath(wiring.Component):
         From the sequencer.
     load : In(1)
         Write `llrs` to `load_word`.
-    load_word : In(range(16200 / lanes))
+    load_word : In(range(n / lanes))
         The word's address.
     llrs : In(ArrayLayout(llr, lanes))
         Channel LLRs.
@@ -60,6 +60,7 @@ class Datapath(wiring.Component):
 
     def __init__(self, settings: DecoderSettings, codes: Sequence[Code]) -> None:
         self._settings, lanes = settings, settings.lanes
+        self._words = words = codes[0].n // lanes
         degrees = [[len(layer) for layer in layers(code, lanes)] for code in codes]
         self._degree, self._edges = max(map(max, degrees)), max(map(sum, degrees))
         self._rotator = Rotator(lanes, settings.posterior_bits)
@@ -69,12 +70,12 @@ class Datapath(wiring.Component):
             {
                 "run": In(1),
                 "valid": In(1),
-                "edge": In(edge_layout(lanes)),
+                "edge": In(edge_layout(lanes, words)),
                 "load": In(1),
-                "load_word": In(range(LENGTH // lanes)),
+                "load_word": In(range(words)),
                 "llrs": In(data.ArrayLayout(shape_of(settings.llr), lanes)),
                 "done_valid": Out(1),
-                "done": Out(edge_layout(lanes)),
+                "done": Out(edge_layout(lanes, words)),
                 "decisions": Out(lanes),
                 "unsettled": Out(lanes),
             }
@@ -83,7 +84,7 @@ class Datapath(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         settings, lanes = self._settings, self._settings.lanes
-        words = LENGTH // lanes
+        words = self._words
         rotations = Ram(m, "rotations", range(lanes), words)
         posteriors = Ram(
             m, "posteriors", lanes * settings.posterior_bits, words, worth_packing(words)

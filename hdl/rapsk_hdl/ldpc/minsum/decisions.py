@@ -4,7 +4,6 @@ from amaranth import Cat, EnableInserter, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.ldpc import LENGTH
 from rapsk_hdl.ldpc.minsum.sequencer import edge_layout
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.memories import Ram, worth_packing
@@ -31,12 +30,12 @@ class DecisionStore(wiring.Component):
         Every word in order, rotated back.
     """
 
-    def __init__(self, lanes: int) -> None:
-        self._lanes = lanes
+    def __init__(self, lanes: int, words: int) -> None:
+        self._lanes, self._words = lanes, words
         super().__init__(
             {
                 "keep": In(1),
-                "edge": In(edge_layout(lanes)),
+                "edge": In(edge_layout(lanes, words)),
                 "decisions": In(lanes),
                 "send": In(1),
                 "busy": Out(1),
@@ -46,7 +45,7 @@ class DecisionStore(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        lanes, words = self._lanes, LENGTH // self._lanes
+        lanes, words = self._lanes, self._words
         entry = data.StructLayout({"bits": lanes, "turn_back": range(lanes)})
         store = Ram(m, "store", entry.size, words, worth_packing(words))
         turn_back = Mux(self.edge.rotation == 0, 0, lanes - self.edge.rotation)

@@ -1,6 +1,6 @@
 """The decoder's programs as two tables, whose size hardly depends on the lanes.
 
-A group of 360 checks is run in 360/lanes layers, its *parts*. They meet the same groups of bits, so
+A group of Z checks is run in Z/lanes layers, its *parts*. They meet the same groups of bits, so
 parts whose slots have the same order share one *run* of entries. A second table lists the layers.
 """
 
@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from rapsk.ldpc import GROUP, Code
+from rapsk.ldpc import Code
 from rapsk.ldpc.schedule import Edge, layers
 from rapsk_hdl.ldpc.minsum.program import Slot, program
 
@@ -40,7 +40,7 @@ class Rom:
     """`starts` has each code's first place in `layers`."""
 
     def __init__(self, codes: Sequence[Code], lanes: int, turnaround: int) -> None:
-        self._lanes, self.parts = lanes, GROUP // lanes
+        self._lanes, self.parts = lanes, codes[0].lifting // lanes
         edges = (edge for code in codes for layer in layers(code, lanes) for edge in layer)
         self.shares = sorted({(edge.turn, edge.turns) for edge in edges})
         self.entries: list[Entry] = []

@@ -7,18 +7,18 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks.fields import CODE_INDEX
-from rapsk.ldpc import LENGTH, Code
+from rapsk.ldpc import Code
 from rapsk_hdl.ldpc.minsum.rom import WARNING_CLOCKS, Rom
 from rapsk_hdl.parts.memories import by_code, look_up_record
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.parts.streams import shape_of
 
 
-def edge_layout(lanes: int) -> data.StructLayout:
+def edge_layout(lanes: int, words: int) -> data.StructLayout:
     """`due`: to be updated in this iteration. `stored`: updated in an earlier one."""
     flags = ("ends_layer", "ends_iteration", "open_lane", "due", "stored")
     return data.StructLayout(
-        {"word": range(LENGTH // lanes), "rotation": range(lanes)} | dict.fromkeys(flags, 1)
+        {"word": range(words), "rotation": range(lanes)} | dict.fromkeys(flags, 1)
     )
 
 
@@ -49,7 +49,7 @@ class Sequencer(wiring.Component):
                 "code": In(shape_of(CODE_INDEX)),
                 "run": In(1),
                 "valid": Out(1),
-                "edge": Out(edge_layout(lanes)),
+                "edge": Out(edge_layout(lanes, codes[0].n // lanes)),
             }
         )
 

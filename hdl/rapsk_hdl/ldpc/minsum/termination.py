@@ -47,7 +47,7 @@ class EarlyTermination(wiring.Component):
         `decisions`, two clocks later.
     """
 
-    def __init__(self, lanes: int, most_layers: int) -> None:
+    def __init__(self, lanes: int, words: int, most_layers: int) -> None:
         self._lanes = lanes
         super().__init__(
             {
@@ -55,14 +55,14 @@ class EarlyTermination(wiring.Component):
                 "last_layer": In(range(most_layers)),
                 "iteration_limit": In(shape_of(ITERATIONS)),
                 "valid": In(1),
-                "edge": In(edge_layout(lanes)),
+                "edge": In(edge_layout(lanes, words)),
                 "decisions": In(lanes),
                 "unsettled": In(lanes),
                 "stopped": Out(1),
                 "converged": Out(1),
                 "iterations": Out(shape_of(ITERATIONS)),
                 "keep": Out(1),
-                "kept_edge": Out(edge_layout(lanes)),
+                "kept_edge": Out(edge_layout(lanes, words)),
                 "kept_decisions": Out(lanes),
             }
         )

@@ -37,7 +37,7 @@ class Decoder(wiring.Component):
     valid : In(1)
         `symbol` counts in this clock.
     symbol : In(i: iq, q: iq, last)
-        `last` before the 16200th forgets the frame.
+        `last` before a frame is whole forgets it.
     commit : In(1)
         A pulse after each whole frame, before the next begins.
     noise : In(NOISE)

@@ -6,6 +6,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from rapsk.blocks.fields import UNCODED_INDEX
+from rapsk.ldpc.codes import code_indices
 from rapsk.modem import Modem
 from rapsk.transmit.mapper import phasors, ring_coefficients
 from rapsk_hdl.frame.framer import Framer
@@ -36,7 +37,7 @@ class Encoder(wiring.Component):
     stored : Out(1)
         A pulse when a frame is whole, and its symbols can follow without a pause.
     o : Out(stream of i: iq, q: iq, last)
-        16200 symbols a frame.
+        A frame's symbols.
     """
 
     def __init__(self, modem: Modem, queue: ModeQueue) -> None:
@@ -51,7 +52,7 @@ class Encoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, modem, queue = Module(), self._modem, self._queue
         m.submodules.framer = framer = Framer(largest_mode(modem), queue)
-        m.submodules.encoder = encoder = RowEncoder(modem.arithmetic, codes_of(modem), _PARTS)
+        m.submodules.encoder = encoder = RowEncoder(envelope_of(modem), codes_of(modem), _PARTS)
         m.submodules.store = store = PageStore(queue)
         forward(m, self.i, framer.i)
         information = framer.o
@@ -70,8 +71,9 @@ class Encoder(wiring.Component):
         levels = PerFrame(self._queue, lambda mode: mode.label_bits)
         row = Counter(m, levels, settings.valid & settings.ready, "row")
         reader = ModeReader(m, self._queue, row.wraps)
+        indices = code_indices(codes_of(self._modem))
         codes = (
-            [level.code.index if level.code else UNCODED_INDEX for level in mode.levels]
+            [indices[level.code] if level.code else UNCODED_INDEX for level in mode.levels]
             for mode in self._modem.modes
         )
         # The encoder asks again only after a whole row, long after this has settled.

@@ -3,6 +3,7 @@
 from amaranth import Module, Mux, Signal, Value
 
 from rapsk.errors import RapskError
+from rapsk.ldpc.codes import code_indices
 from rapsk.modem import Modem
 from rapsk.modem.budget import RESERVED_ITERATIONS, budget_of, iteration_clocks
 from rapsk.receive.gain import offsets
@@ -80,7 +81,8 @@ class ModeLevelDecoder(LevelDecoder):
         levels = [
             [each.bit + first_angular * (not each.radial) for each in c.coded_levels] for c in cores
         ]
-        codes = [[code.index for code in core.codes] for core in cores]
+        indices = code_indices(self._codes)
+        codes = [[indices[code] for code in core.codes] for core in cores]
         m.d.comb += [
             llr.settings.p.noise.eq(self.settings.noise),
             llr.settings.p.kappa.eq(self.settings.kappa),

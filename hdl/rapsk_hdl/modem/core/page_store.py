@@ -4,23 +4,23 @@ from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.profile import SYMBOLS
 from rapsk_hdl.parts.buffers import DoubleBuffer, Fifo, SkidBuffer, buffered
 from rapsk_hdl.parts.counter import Counter
 from rapsk_hdl.parts.memories import BankedRam, Ram
 from rapsk_hdl.parts.mode_queue import ModeQueue, ModeReader, PerFrame
 from rapsk_hdl.parts.pipeline import Pipeline, delayed_flag, register
 
-_ROW_BYTES = SYMBOLS // 8
-_PAGE_BITS = 7
-_ROW_PAGES = -(-_ROW_BYTES >> _PAGE_BITS)
+_PAGE_NUMBER_BITS = 4  # a row has up to 16 pages
+_FEWEST_PAGE_BITS = 4
+# The writer fills at least this many bytes while the reader sends a column's 8 labels.
+_BYTES_A_COLUMN = 10
 
 
 class PageStore(wiring.Component):
     """Rows in, labels out, at least one every other clock.
 
-    Reading frees a page of every row at a time, and the next frame's rows fill those. With a spare
-    row of pages, that frame is whole before this one has left.
+    Reading frees a page of every row at a time, and the next frame's rows fill those. With a few
+    spare pages, that frame is whole before this one has left.
 
     Members
     -------
@@ -29,13 +29,17 @@ class PageStore(wiring.Component):
     stored : Out(1)
         A pulse as a frame's last byte is taken.
     o : Out(stream of label, last)
-        16200 labels.
+        A frame's labels.
     """
 
     def __init__(self, queue: ModeQueue) -> None:
         self._rows = PerFrame(queue, lambda mode: mode.label_bits)
         self._levels = max(mode.label_bits for mode in queue.modes)
-        self._pages = (self._levels + 1) * _ROW_PAGES
+        self._row_bytes = queue.modes[0].symbols // 8
+        column_bits = (self._row_bytes - 1).bit_length()
+        self._page_bits = max(_FEWEST_PAGE_BITS, column_bits - _PAGE_NUMBER_BITS)
+        self._row_pages = -(-self._row_bytes >> self._page_bits)
+        self._pages = self._levels * self._row_pages + self._spare_pages()
         rows, labels = (
             data.StructLayout(f) for f in ({"data": 8}, {"label": self._levels, "last": 1})
         )
@@ -47,25 +51,33 @@ class PageStore(wiring.Component):
         m = Module()
         m.submodules.halves = halves = DoubleBuffer(write_latency=3)
         m.submodules.free = free = Fifo(range(self._pages), self._pages)
-        table = Ram(m, "table", range(self._pages), 2 * _ROW_PAGES << self._levels.bit_length())
-        store = BankedRam(m, "store", self._pages << _PAGE_BITS)
+        table = Ram(
+            m, "table", range(self._pages), 2 * self._row_pages << self._levels.bit_length()
+        )
+        store = BankedRam(m, "store", self._pages << self._page_bits)
         m.submodules.next_free = next_free = SkidBuffer(free.o.p.shape())
         wiring.connect(m, free.o, next_free.i)
         self._write(m, halves, next_free.o, table, store)
         self._turn(m, self._read(m, halves, free.i, table, store))
         return m
 
+    def _spare_pages(self) -> int:
+        """Enough that the writer needs none of a frame's last pages, and has time for the rest."""
+        last_page_bytes = self._row_bytes - (self._row_pages - 1 << self._page_bits)
+        filled_meanwhile = _BYTES_A_COLUMN * last_page_bytes >> self._page_bits
+        return max(self._row_pages, self._levels, 2 * self._levels - filled_meanwhile)
+
     def _write(
         self, m: Module, halves: DoubleBuffer, free: stream.Interface, table: Ram, store: BankedRam
     ) -> None:
         taken, unused = self.i.valid & self.i.ready, Signal(range(self._pages + 1))
-        column = Counter(m, _ROW_BYTES, taken, "column")
+        column = Counter(m, self._row_bytes, taken, "column")
         row = Counter(m, self._rows, column.wraps, "row")
         # Pages that were never used come first, so that reset need not fill the free list.
         used_all, opens = Signal(), Signal(init=1)
         page = Signal(range(self._pages), reset_less=True)
         with m.If(taken):
-            m.d.sync += opens.eq(column.last | column.value[:_PAGE_BITS].all())
+            m.d.sync += opens.eq(column.last | column.value[: self._page_bits].all())
             with m.If(opens):
                 m.d.sync += page.eq(Mux(used_all, free.p, unused))
             with m.If(opens & ~used_all):
@@ -78,9 +90,11 @@ class PageStore(wiring.Component):
         ]
         written, place = delayed_flag(m, taken, 1), register(m, column.value)
         table.write(
-            Cat(place[_PAGE_BITS:], register(m, Cat(halves.write_half, row.value))), page, written
+            Cat(place[self._page_bits :], register(m, Cat(halves.write_half, row.value))),
+            page,
+            written,
         )
-        store.write(Cat(place[:_PAGE_BITS], page), register(m, self.i.p.data), written)
+        store.write(Cat(place[: self._page_bits], page), register(m, self.i.p.data), written)
 
     def _read(
         self, m: Module, halves: DoubleBuffer, free: stream.Interface, table: Ram, store: BankedRam
@@ -93,7 +107,7 @@ class PageStore(wiring.Component):
         row, ends_frame = Signal(range(self._levels)), Signal()
         reader = ModeReader(m, self._rows.queue, ends_frame)
         is_last = row == reader.of(lambda mode: mode.label_bits - 1)
-        column = Counter(m, _ROW_BYTES, step & is_last, "column")
+        column = Counter(m, self._row_bytes, step & is_last, "column")
         with m.If(step):
             m.d.sync += row.eq(Mux(is_last, 0, row + 1))
         m.d.comb += [
@@ -102,8 +116,8 @@ class PageStore(wiring.Component):
             request.valid.eq(halves.readable & reader.present),
             request.p.last.eq(is_last),
         ]
-        within = column.value[:_PAGE_BITS]
-        page = table.read(Cat(column.value[_PAGE_BITS:], halves.read_half, row), pipe.advance)
+        within = column.value[: self._page_bits]
+        page = table.read(Cat(column.value[self._page_bits :], halves.read_half, row), pipe.advance)
         page, closes = pipe.register(page), step & (column.last | within.all())
         m.d.comb += [
             result.p.data.eq(store.read(Cat(pipe.delayed(within, 2), page), pipe.advance)),

@@ -53,7 +53,7 @@ def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
         yield case(f"{count} wrong bits", scattered(count))
     yield case("no wrong bit", [])
     yield case("both ends of message and parity", [0, first_parity - 1, first_parity, bits - 1])
-    yield case("a burst", 800 + np.arange(most))
+    yield case("a burst", min(800, bits - most) + np.arange(most))
     yield case("the parity alone", bits - 1 - 2 * np.arange(most))
     # The terms of the field's own polynomial sum to 0, and so then does the first discrepancy.
     yield case("a first syndrome of 0", looking_like(galois_field.PRIMITIVE_POLYNOMIAL))

@@ -17,6 +17,7 @@ from rapsk.blocks.case import (
     one_beat,
 )
 from rapsk.blocks.declaration import Beats, Corners, Stimuli
+from rapsk.blocks.ldpc._held import index_of, nearest_held
 from rapsk.ldpc.minsum import decode_rows
 from rapsk.ldpc.schedule import word_order
 from rapsk.profile import Profile
@@ -53,7 +54,7 @@ class Codewords:
         return np.where((self.signs(code) < 0) ^ wrong, form.min, form.max)
 
     def limits(self) -> Iterator[Case]:
-        code, usual = ldpc.code("8/9"), self._profile.decoder.iteration_limit
+        code, usual = nearest_held(self._profile, "8/9"), self._profile.decoder.iteration_limit
         for limit in (0, 1, 2):
             yield self.case(f"iteration limit {limit}", code, self.noisy(code), limit)
         clean = self.signs(code) * self._profile.decoder.llr.max
@@ -61,7 +62,7 @@ class Codewords:
         yield self.case("fails at the default limit", code, self.noisy(code, FAILING_NOISE), usual)
 
     def unknown_code(self, index: int) -> Case:
-        code = ldpc.CODES[0]
+        code = self._profile.held_codes[0]
         case = self.case("unknown codes", code, self.noisy(code), 1)
         return dataclasses.replace(case, settings={**case.settings, "code": index})
 
@@ -71,8 +72,9 @@ def decoder_cases(
 ) -> Iterator[Case]:
     """For both decoders, from LLRs in row order."""
     lanes = profile.decoder.lanes
-    settings = {"code": code.index, "iteration_limit": iteration_limit}
-    yield Case("row_decoder", name, {"llr": row[word_order(lanes)].reshape(-1, lanes)}, settings)
+    settings = {"code": index_of(profile, code), "iteration_limit": iteration_limit}
+    words = row[word_order(lanes, code.n, code.lifting)].reshape(-1, lanes)
+    yield Case("row_decoder", name, {"llr": words}, settings)
     yield Case("ldpc_decoder", name, {"llr": code.from_row(row)}, settings)
 
 
@@ -89,7 +91,7 @@ def coded_levels(frame: ReceivedFrame, block: str) -> Stimuli:
 def chosen_code(profile: Profile, given: Given) -> ldpc.Code:
     """An unknown index acts as 0."""
     index = int(given.settings["code"])
-    return ldpc.CODES[index if index < len(profile.held_codes) else 0]
+    return profile.held_codes[index if index < len(profile.held_codes) else 0]
 
 
 def decoded(profile: Profile, given: Given, row: Ints) -> tuple[Bits, Fields]:

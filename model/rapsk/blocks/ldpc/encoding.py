@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rapsk import ldpc
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Given, SentFrame
 from rapsk.blocks.declaration import Beats, Corners, Stimuli
 from rapsk.blocks.fields import UNCODED_INDEX
-from rapsk.profile import SYMBOLS, Level, Profile
+from rapsk.blocks.ldpc._held import index_of
+from rapsk.profile import Level, Profile
 
 
 def encoded(profile: Profile, given: Given, row_order: bool) -> Answer:
     index = int(given.settings["code"])
     if index >= len(profile.held_codes):
-        return Answer({"data": given.bytes(SYMBOLS // 8)})
-    code = ldpc.CODES[index]
+        return Answer({"data": given.bytes(profile.symbols // 8)})
+    code = profile.held_codes[index]
     codeword = code.encode(np.unpackbits(given.bytes(code.k // 8)))
     return Answer({"data": np.packbits(code.to_row(codeword) if row_order else codeword)})
 
@@ -27,26 +27,26 @@ def runs(frame: SentFrame, levels: tuple[Level, ...]) -> Stimuli:
         run = frame.transmission.rows[level.index, : level.k]
         yield (
             {"data": np.packbits(run)},
-            {"code": level.code.index if level.code else UNCODED_INDEX},
+            {"code": index_of(frame.profile, level.code) if level.code else UNCODED_INDEX},
         )
 
 
 def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
-    for code in profile.held_codes:
+    for index, code in enumerate(profile.held_codes):
         data = {"data": entropy.bytes(code.k // 8)}
-        yield Case(block, f"code {code.rate}", data, {"code": code.index})
+        yield Case(block, f"code {code.rate}", data, {"code": index})
     for index in range(len(profile.held_codes), UNCODED_INDEX + 1):
         name = "uncoded" if index == UNCODED_INDEX else "unknown codes"
-        yield Case(block, name, {"data": entropy.bytes(SYMBOLS // 8)}, {"code": index})
+        yield Case(block, name, {"data": entropy.bytes(profile.symbols // 8)}, {"code": index})
     # Zeros after ones show anything left in the parity memory.
-    code = ldpc.CODES[0]
+    code = profile.held_codes[0]
     for name, byte in (("all ones", 0xFF), ("all zeros", 0)):
-        yield Case(block, name, {"data": np.full(code.k // 8, byte)}, {"code": code.index})
+        yield Case(block, name, {"data": np.full(code.k // 8, byte)}, {"code": 0})
 
 
 def every_code(beats: Beats) -> Corners:
     codes = beats.settings["code"]
-    for code in beats.profile.held_codes:
-        yield "code", code.rate, codes == code.index
+    for index, code in enumerate(beats.profile.held_codes):
+        yield "code", code.rate, codes == index
     yield "code", "first unknown index", codes == len(beats.profile.held_codes)
     yield "code", "last index", codes == UNCODED_INDEX

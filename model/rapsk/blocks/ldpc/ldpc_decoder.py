@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rapsk import ldpc
 from rapsk.base.entropy import Entropy
 from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Given, ReceivedFrame
 from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.fields import CODE_INDEX
 from rapsk.blocks.ldpc import decoding, encoding
+from rapsk.blocks.ldpc._held import nearest_held
 from rapsk.blocks.ports import Field
-from rapsk.profile import SYMBOLS, Arithmetic, Profile
+from rapsk.profile import Arithmetic, Profile
 
 
 def _fields(profile: Arithmetic) -> PortFields:
@@ -26,7 +26,7 @@ def _fields(profile: Arithmetic) -> PortFields:
 
 def _model(profile: Profile, given: Given) -> Answer:
     code = decoding.chosen_code(profile, given)
-    row = code.to_row(profile.decoder.limit(given.whole("llr", SYMBOLS)))
+    row = code.to_row(profile.decoder.limit(given.whole("llr", code.n)))
     bits, status = decoding.decoded(profile, given, row)
     return Answer({"data": np.packbits(bits[: code.k])}, status)
 
@@ -36,11 +36,11 @@ def _when_received(frame: ReceivedFrame) -> Stimuli:
 
 
 def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
-    """A codeword takes 16200 clocks to enter here, so each code gets one."""
+    """A codeword takes a clock for each bit to enter here, so each code gets one."""
     rows, usual = decoding.Codewords(profile, entropy, block), profile.decoder.iteration_limit
     for code in profile.held_codes:
         yield rows.case(f"code {code.rate} converges", code, rows.noisy(code), usual)
-    code = ldpc.code("5/6")
+    code = nearest_held(profile, "5/6")
     yield rows.case(f"code {code.rate} saturates", code, rows.saturated(code), 1)
     yield from rows.limits()
     yield from map(rows.unknown_code, (len(profile.held_codes), CODE_INDEX.max))

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rapsk import ldpc
 from rapsk.base.entropy import Entropy
 from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Given, ReceivedFrame
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.fields import CODE_INDEX
 from rapsk.blocks.ldpc import decoding, encoding
+from rapsk.blocks.ldpc._held import nearest_held
 from rapsk.blocks.ldpc.decoding import BRIEF_LIMIT, FAILING_NOISE
 from rapsk.blocks.ports import BIT, Field
 from rapsk.ldpc.schedule import word_order
 from rapsk.ldpc.settings import ITERATIONS
-from rapsk.profile import SYMBOLS, Arithmetic, Profile
+from rapsk.profile import Arithmetic, Profile
 
 
 def _fields(profile: Arithmetic) -> PortFields:
@@ -30,10 +30,13 @@ def _fields(profile: Arithmetic) -> PortFields:
 
 def _model(profile: Profile, given: Given) -> Answer:
     lanes = profile.decoder.lanes
-    row = np.empty(SYMBOLS, np.int64)
-    row[word_order(lanes)] = given.whole("llr", SYMBOLS // lanes).ravel()
+    order, row = (
+        word_order(lanes, profile.symbols, profile.lifting),
+        np.empty(profile.symbols, np.int64),
+    )
+    row[order] = given.whole("llr", profile.symbols // lanes).ravel()
     bits, status = decoding.decoded(profile, given, row)
-    return Answer({"bits": bits[word_order(lanes)].reshape(-1, lanes)}, status)
+    return Answer({"bits": bits[order].reshape(-1, lanes)}, status)
 
 
 def _when_received(frame: ReceivedFrame) -> Stimuli:
@@ -49,7 +52,7 @@ def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
         yield rows.case(f"code {code.rate} saturates", code, rows.saturated(code), BRIEF_LIMIT)
     yield from rows.limits()
     yield from map(rows.unknown_code, range(len(profile.held_codes), CODE_INDEX.max + 1))
-    code, form = ldpc.code("3/5"), profile.decoder.llr
+    code, form = nearest_held(profile, "3/5"), profile.decoder.llr
     clean = rows.signs(code) * form.max
     yield rows.case("a codeword, highest limit", code, clean, ITERATIONS.max)
     yield rows.case("all LLRs zero", code, np.zeros(code.n, np.int64), usual)
@@ -65,9 +68,9 @@ def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
 
 def _corners(beats: Beats) -> Corners:
     codes, converged = beats.settings["code"], beats.status["converged"] == 1
-    for code in beats.profile.held_codes:
-        yield "stop", f"{code.rate} converges", (codes == code.index) & converged
-        yield "stop", f"{code.rate} fails", (codes == code.index) & ~converged
+    for index, code in enumerate(beats.profile.held_codes):
+        yield "stop", f"{code.rate} converges", (codes == index) & converged
+        yield "stop", f"{code.rate} fails", (codes == index) & ~converged
     yield "stop", "highest limit", beats.settings["iteration_limit"] == ITERATIONS.max
 
 

@@ -16,7 +16,7 @@ from rapsk.blocks.case import (
 )
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.receive import frames
-from rapsk.profile import SYMBOLS, Core, Profile
+from rapsk.profile import Core, Profile
 from rapsk.receive.cordic import to_polar
 from rapsk.receive.gain import PRECISION
 from rapsk.receive.locator import locate
@@ -33,7 +33,7 @@ def _fields(profile: Core) -> PortFields:
 
 
 def _model(profile: Profile, given: Given) -> Answer:
-    radial, angular = given.whole("radial", SYMBOLS), given.data["angular"]
+    radial, angular = given.whole("radial", profile.symbols), given.data["angular"]
     decisions = decode_levels(profile, radial, angular, given.receiver_settings())
     status = {"converged": decisions.converged, "iterations": decisions.iterations}
     return Answer({"data": decisions.information}, one_beat(status))
@@ -50,7 +50,7 @@ def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
         return {"radial": radial, "angular": angular}
 
     anywhere = {
-        name: entropy.values(profile.position(name == "radial"), SYMBOLS)
+        name: entropy.values(profile.position(name == "radial"), profile.symbols)
         for name in ("radial", "angular")
     }
     clean, top = positions(frames.sent(profile, entropy)), PRECISION.max

@@ -19,7 +19,7 @@ from rapsk.blocks.case import (
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli, Top
 from rapsk.blocks.ports import BIT, Field
 from rapsk.blocks.receive import frames
-from rapsk.profile import SYMBOLS, Core, Profile
+from rapsk.profile import Core, Profile
 from rapsk.receive.gain import LEVEL_STEP, PRECISION
 from rapsk.receive.multistage import ReceiverSettings
 from rapsk.receive.receiver import receive
@@ -36,7 +36,7 @@ def _fields(profile: Core) -> PortFields:
 
 
 def _model(profile: Profile, given: Given) -> Answer:
-    iq, wrong_length = given.aligned(given.iq(), SYMBOLS)
+    iq, wrong_length = given.aligned(given.iq(), profile.symbols)
     reception = receive(profile, iq, given.receiver_settings(), wrong_length)
     return Answer({"data": reception.payload}, one_beat(dataclasses.asdict(reception.status)))
 
@@ -62,13 +62,13 @@ def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
     yield case("no tlast, no noise, highest settings", iq, False, noise=top, kappa=top, limit=2)
     yield case("late tlast, lowest settings", iq[:1], noise=0, kappa=0, limit=0)
 
-    iq = np.where(entropy.integers(0, 1, SYMBOLS // 8, 2), form.max, form.min + 1)
+    iq = np.where(entropy.integers(0, 1, profile.symbols // 8, 2), form.max, form.min + 1)
     iq[1] = 0
     yield case("early tlast, full scale, limit 1", iq, limit=1)
     yield case("tlast one sample early", frames.received(profile, entropy)[:-1])
 
     iq = frames.sent(profile, entropy)
-    iq[SYMBOLS // 2] *= -1
+    iq[profile.symbols // 2] *= -1
     yield case("an impulse on the top level", iq)
 
     iq = frames.sent(profile, entropy)
@@ -82,7 +82,7 @@ def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
 
 
 def _corners(beats: Beats) -> Corners:
-    yield from corners.tlast(beats, SYMBOLS)
+    yield from corners.tlast(beats, beats.profile.symbols)
     # Each cause alone makes a frame bad, and saturation alone does not.
     status = {name: values == 1 for name, values in beats.status.items()}
     decoded = status["converged"].all(axis=1) & ~status["wrong_length"]
@@ -108,6 +108,9 @@ BLOCK = Block(
         corners.noise_settings,
     ),
     top=Top(
-        identity=b"RAPR", at_reset=frames.settings, air_port="i", frame_beats=lambda _: SYMBOLS
+        identity=b"RAPR",
+        at_reset=frames.settings,
+        air_port="i",
+        frame_beats=lambda profile: profile.symbols,
     ),
 )

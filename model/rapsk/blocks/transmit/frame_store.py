@@ -8,7 +8,7 @@ from rapsk.base.entropy import Entropy
 from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Given, SentFrame
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
-from rapsk.profile import SYMBOLS, Mode, Profile
+from rapsk.profile import Mode, Profile
 from rapsk.profile.geometry import labels_of
 
 
@@ -17,8 +17,8 @@ def _fields(profile: Mode) -> PortFields:
 
 
 def _model(profile: Profile, given: Given) -> Answer:
-    rows = np.unpackbits(given.bytes(profile.label_bits * SYMBOLS // 8)).reshape(-1, SYMBOLS)
-    return Answer({"label": labels_of(rows)})
+    bits = np.unpackbits(given.bytes(profile.label_bits * profile.symbols // 8))
+    return Answer({"label": labels_of(bits.reshape(-1, profile.symbols))})
 
 
 def _when_sent(frame: SentFrame) -> Stimuli:
@@ -26,7 +26,7 @@ def _when_sent(frame: SentFrame) -> Stimuli:
 
 
 def directed(profile: Profile, entropy: Entropy, block: str) -> Iterator[Case]:
-    length = profile.label_bits * SYMBOLS // 8
+    length = profile.label_bits * profile.symbols // 8
     yield Case(block, "all ones", {"data": np.full(length, 0xFF)})
     yield Case(block, "random rows", {"data": entropy.bytes(length)})
 

@@ -80,8 +80,7 @@ def _thrown(core: Core, symbols: Shorts) -> Shorts:
     squares = (symbols.astype(np.int64) ** 2).sum(axis=1)
     distances = np.sqrt(squares)[:, None] / (1 << core.iq.fraction) - core.constellation.radii
     rings, result = abs(distances).argmin(axis=1), symbols.copy()
-    lifting = core.codes[0].n - core.codes[0].k
-    lifting //= core.codes[0].q
+    lifting = core.lifting
     lanes = np.arange(len(symbols)) % lifting // (lifting // core.decoder.lanes) % core.llr_lanes
     for source, end in ((period - 1, 0), (core.rings - period, core.rings - 1)):
         places = np.flatnonzero(rings == source)
