@@ -1,5 +1,6 @@
 """Text that fits the terminal; and progress, notes and warnings, on standard error."""
 
+import logging
 import shutil
 import sys
 import textwrap
@@ -52,6 +53,25 @@ def note(text: str) -> None:
     # A log that is closed or full is no reason to lose the work.
     with suppress(OSError):
         print(text, file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextmanager
+def compiling_noted() -> Iterator[None]:
+    """Says why the first run on a machine is slow."""
+    logger, handler = logging.getLogger("rapsk.compiling"), _Notes()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def warn(*texts: str) -> None:

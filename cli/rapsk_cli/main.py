@@ -1,5 +1,6 @@
 """The entry point: finds the commands, and turns every foreseen failure into one line."""
 
+import atexit
 import gc
 import importlib
 import io
@@ -14,7 +15,7 @@ import typer
 from rapsk.base.caches import user_cache
 from rapsk.errors import RapskError
 from rapsk_cli import commands
-from rapsk_cli.console import note, warn
+from rapsk_cli.console import compiling_noted, note, warn
 from rapsk_cli.interrupts import stop_signals
 
 _BAD_INPUT = 2
@@ -60,12 +61,13 @@ def run() -> None:
     """Run the command in `sys.argv`, and exit with its status."""
     # The libraries leave many long-lived objects, which the collector would go over repeatedly.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # nor need it take them apart at the end
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and threads spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected results are UTF-8 in any locale; a terminal escapes what it cannot show.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    with stop_signals() as received:
+    with stop_signals() as received, compiling_noted():
         try:
             status = _invoke(sys.argv[1:] or ["--help"])
             sys.stdout.flush()

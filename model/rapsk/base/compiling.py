@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from rapsk.base.caches import user_cache
 
@@ -71,9 +72,27 @@ class _Compiled:
             _listen()
             for _ in range(2):
                 with suppress(RuntimeError):  # numba finds no folder to write
-                    return numba.njit(cache=True, **self._options)(function)
+                    return _loading_quickly(numba.njit(cache=True, **self._options)(function))
                 user_cache()
             return numba.njit(**self._options)(function)
+
+
+def _loading_quickly(dispatcher: Any) -> Any:
+    """numba imports all of its compiler before it looks in its cache: a third of a short run.
+
+    Cached code needs only the runtime, and the compiler prepares itself when it is needed. A numba
+    with another kind of cache is left as it is.
+    """
+    cache: Any = getattr(dispatcher, "_cache", None)
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
+        cache.load_overload = load
+    return dispatcher
 
 
 def _contents(value: Any, seen: set[int]) -> Iterator[bytes]:
