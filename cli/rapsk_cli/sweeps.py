@@ -1,12 +1,19 @@
-"""What `ber` and `board` print: the settings, then a row as each point ends; or JSON."""
+"""The sweeps of `ber` and `board`. They print the settings and a row a point, or JSON."""
 
 import json
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
-from rapsk_cli.console import columns, say
+from rapsk_cli.console import columns, note, progress, say
+from rapsk_sim.board.connection import Connection, connect
 from rapsk_sim.board.host import Run
+from rapsk_sim.board.measuring import BoardRun, Counted, Interrupted, MeasuringHost
+from rapsk_sim.board.ports import find_port
 from rapsk_sim.link import table
 from rapsk_sim.link.points import ES_N0, Point
 from rapsk_sim.link.results import Plan
+
+_Run = TypeVar("_Run", bound=BoardRun)
 
 
 class SweepPrinter:
@@ -31,3 +38,28 @@ class SweepPrinter:
                 say(line)
         elif self.points:
             print(json.dumps(self._plan.to_table(self.points), indent=2))
+
+
+def sweep_board(
+    port: str | None,
+    timeout: float,
+    host_of: Callable[[Connection, _Run], MeasuringHost[Counted]],
+    run: _Run,
+    grid: Sequence[float],
+) -> Iterator[tuple[float, Counted]]:
+    """Each SNR with its counts. On Ctrl-C it gives the point so far, and then raises."""
+    for db in grid:
+        run.registers(db)  # a level out of range is refused now, not an hour in
+    if not port:
+        note(f"the board is on {(port := find_port(timeout))}")
+    with connect(port, timeout) as connection:
+        host = host_of(connection, run)
+        for db in grid:
+            try:
+                with progress(f"{db:g} dB, frames", run.stop.frames) as advance:
+                    counts = host.measure(db, advance)
+            except Interrupted as early:
+                if early.point.frames:
+                    yield db, early.point
+                raise
+            yield db, counts

@@ -20,6 +20,7 @@ MOVES = {
     "rapsk.gain": "rapsk.receive.gain",
     "rapsk.geometry": "rapsk.profile.geometry",
     "rapsk.identity": "rapsk.profile.identity",
+    "rapsk.iq.modem": "rapsk.iq.aligned_frames",
     "rapsk.labelling": "rapsk.profile.geometry",
     "rapsk.ldpc.codes": "rapsk.ldpc.structure",
     "rapsk.llr": "rapsk.receive.llr",
@@ -55,6 +56,12 @@ MOVES = {
     "rapsk.vectors.directed_transmit:mapper": "rapsk.blocks.transmit.mapper:directed",
     "rapsk.vectors.directed_transmit:transmitter": "rapsk.blocks.transmit.transmitter:directed",
     "rapsk.vectors.portable": "rapsk.base.entropy",
+    "rapsk.vectors.sources": "rapsk.vectors.sets",
+    "rapsk_cli.modem_board": "rapsk_cli.kinds.modem.board",
+    "rapsk_cli.modem_design": "rapsk_cli.kinds.modem.design",
+    "rapsk_cli.modem_reception": "rapsk_cli.kinds.modem.reception",
+    "rapsk_cli.modem_tables": "rapsk_cli.kinds.modem.tables",
+    "rapsk_cli.modem_vectors": "rapsk_cli.kinds.modem.vectors",
     "rapsk_hdl.aligner": "rapsk_hdl.parts.aligner",
     "rapsk_hdl.arithmetic": "rapsk_hdl.parts.arithmetic",
     "rapsk_hdl.axi_lite": "rapsk_hdl.bus.axi_lite",
@@ -97,6 +104,7 @@ MOVES = {
     "rapsk_hdl.transmitter": "rapsk_hdl.transmit.transmitter",
     "rapsk_hdl.word_store": "rapsk_hdl.ldpc.word_store",
     "rapsk_hdl.wrapper": "rapsk_hdl.bus.wrapper",
+    "rapsk_sim.board.host": "rapsk_sim.board.measuring",
 } | RENAMED
 
 

@@ -1,6 +1,5 @@
 """`rapsk ber`: error rates by simulation."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,7 +20,6 @@ from rapsk_cli.options import (
     RollOff,
     Seed,
     SnrGrid,
-    modem_only,
     refuse,
     require_backoff,
 )
@@ -32,7 +30,6 @@ if TYPE_CHECKING:
     from rapsk_sim.link.sweep import Sweep
 
 _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS = 10_000, 100
-_ABOVE_THRESHOLD_DB = 1.0
 _CODED_QAM = "--qam --ldpc"
 
 # An option, and those that would have no effect beside it.
@@ -115,18 +112,14 @@ def ber(
     With neither count, a point ends at 100 frame errors or 10,000 frames. A modem sends bursts of
     100 frames, by default 1 dB above its mode's threshold, and acquires each afresh.
     """
-    from rapsk.modem import Modem
-    from rapsk.modem.files import input_files, load_modem_or_profile
-    from rapsk.profile.builtin import DEFAULT_PROFILE
     from rapsk.reference.amplified import Transmission
     from rapsk.reference.amplifier_files import amplifier_files, load_amplifier
     from rapsk.reference.phase_mask import load_mask
-    from rapsk.reference.shaping import ROLL_OFF
+    from rapsk_cli.kinds import load
     from rapsk_cli.sweeps import SweepPrinter
     from rapsk_sim.link import experiments
     from rapsk_sim.link.coded_qam import CodedQam
     from rapsk_sim.link.grid import parse_grid
-    from rapsk_sim.link.modem import ModemLink
     from rapsk_sim.link.reports import Reports
     from rapsk_sim.link.results import Plan, Stop
     from rapsk_sim.link.sweep import open_sweep
@@ -140,34 +133,30 @@ def ber(
     )
     if (ldpc is None) != (ebn0 is None) and not coded_qam:
         raise RapskError("--ldpc and --ebn0 go together; a profile's link takes --snr")
-    name = DEFAULT_PROFILE if profile is None else profile
-    loaded, mask = load_modem_or_profile(name), load_mask(phase_mask) if phase_mask else None
-    if isinstance(loaded, Modem):
-        if mode is None and ebn0 is None:
-            raise RapskError(f"give --mode: {', '.join(each.name for each in loaded.modes)}")
-        chosen = loaded.profile(0 if mode is None else loaded.mode_index(mode))
-        chosen = replace(chosen, snr_db=round(chosen.snr_db + _ABOVE_THRESHOLD_DB, 2))
-    else:
-        modem_only(mode=mode, core=core)
-        chosen = loaded
+    loaded, mask = load(profile), load_mask(phase_mask) if phase_mask else None
+    chosen = loaded.core(mode, core, any_mode=ebn0 is not None)
     cores_alone = core or floating or uncoded or qam or llr is not None or ldpc is not None
     channel: dict[str, Any] = {"kappa": kappa, "mask": mask}
     backoff = require_backoff(amplifier, backoff)
     device = None if amplifier is None else load_amplifier(amplifier)
     if device:
-        usual = loaded.roll_off if isinstance(loaded, Modem) else ROLL_OFF
-        pulse = usual if roll_off is None else roll_off
+        pulse = loaded.roll_off if roll_off is None else roll_off
         channel["transmission"] = Transmission(device, backoff, pre_equalize, pulse)
     else:
         refuse("goes with --amplifier", pre_equalize=pre_equalize, roll_off=roll_off)
-    experiment: experiments.Experiment
-    if isinstance(loaded, Modem) and not cores_alone:
-        path = impairments.reference, impairments.given
-        kappa = chosen.kappa if kappa is None else kappa
-        refuse("needs a profile or --core", pre_equalize=pre_equalize, roll_off=roll_off)
-        experiment = ModemLink(
-            loaded, chosen.name, *path, kappa=kappa, mask=mask, amplifier=device, backoff_db=backoff
+    whole = None
+    if not cores_alone:
+        whole = loaded.whole_link(
+            chosen,
+            impairments,
+            {"pre_equalize": pre_equalize, "roll_off": roll_off},
+            kappa=chosen.kappa if kappa is None else kappa,
+            mask=mask,
+            amplifier=device,
+            backoff_db=backoff,
         )
+    if whole:
+        experiment = whole
     elif impairments.first:
         raise RapskError(f"{impairments.first} needs a whole modem, such as backhaul, not a core")
     elif ldpc is not None and qam:
@@ -186,7 +175,7 @@ def ber(
     if frames is None and frame_errors is None:
         frames, frame_errors = _DEFAULT_FRAMES, _DEFAULT_FRAME_ERRORS
     plan = Plan(experiment, seed, Stop(frames, frame_errors))
-    inputs = [*input_files(name), *filter(None, [phase_mask]), *amplifier_files(amplifier)]
+    inputs = [*loaded.inputs, *filter(None, [phase_mask]), *amplifier_files(amplifier)]
     reports = Reports(outputs or [], inputs)
 
     printer = SweepPrinter(plan, as_json, experiment.axis)

@@ -97,7 +97,7 @@ def design(
         math.inf if papr is None else power_ratio(papr),
     )
     if modes is not None or modem is not None:
-        from rapsk_cli.modem_design import design_modes
+        from rapsk_cli.kinds.modem.design import design_modes
 
         reason = "does not go with a modem, whose modes are each searched for"
         refuse(reason, rings=rings, phases=phases, r0=r0, snr=snr, rate=rate, bits=bits)

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument
 
-from rapsk_cli.console import progress
 from rapsk_cli.options import (
     IqFormat,
     Modes,
@@ -13,7 +12,6 @@ from rapsk_cli.options import (
     ProfileOrModem,
     SampleRate,
     SymbolRate,
-    modem_only,
 )
 
 
@@ -31,31 +29,7 @@ def modulate(
     A modem sends it between idle frames, by default in its lowest mode and at two samples a symbol.
     With a profile the last frame is padded with zeros, and a SigMF output records the length.
     """
-    from rapsk.iq import modem
-    from rapsk.iq.radio import sending
-    from rapsk.iq.radio.tuning import Tuning
-    from rapsk.modem import Modem
-    from rapsk.modem.files import input_files, load_modem_or_profile
-    from rapsk.profile import SYMBOLS
-    from rapsk_cli.captures import writing
+    from rapsk_cli.kinds import load
+    from rapsk_cli.kinds.requests import Rates
 
-    chosen, inputs = load_modem_or_profile(profile), [payload, *input_files(profile)]
-    if isinstance(chosen, Modem):
-        modes = [chosen.modes[0].name] if mode is None else mode.split(",")
-        tuning = Tuning.of({}, sample_rate, symbol_rate)
-        with writing(output, format, inputs) as writer, progress("Modulating frames") as advance:
-            sent = sending.modulate(chosen, payload, modes, writer, tuning, advance)
-        print(
-            f"{output}: {sent.payload_bytes} bytes, frames {sent.payload_frames} and "
-            f"{sent.idle_frames} idle, samples {writer.size}, "
-            f"{tuning.samples_per_symbol:g} a symbol"
-        )
-        return
-    modem_only(mode=mode, sample_rate=sample_rate, symbol_rate=symbol_rate)
-    frames = -(-payload.stat().st_size // chosen.payload_bytes)
-    with (
-        writing(output, format, inputs) as writer,
-        progress("Modulating frames", frames or None) as advance,
-    ):
-        length = modem.modulate(chosen, payload, writer, advance)
-    print(f"{output}: {length} bytes, frames {writer.size // SYMBOLS}, samples {writer.size}")
+    load(profile).modulate(payload, output, format, mode, Rates(sample_rate, symbol_rate))

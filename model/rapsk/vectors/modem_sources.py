@@ -1,6 +1,5 @@
 """A modem's vector sets: from a seed, from a payload file, or from a capture."""
 
-import hashlib
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -11,7 +10,7 @@ from rapsk.blocks import BLOCKS, blocks_of, find_block
 from rapsk.blocks.case import CHANNEL, Case
 from rapsk.blocks.modem import stimulus
 from rapsk.blocks.modem.streams import SentAirFrame
-from rapsk.errors import require_integer, require_number
+from rapsk.errors import require_number
 from rapsk.iq import Capture
 from rapsk.iq.radio.receiving import port_samples
 from rapsk.iq.radio.tuning import Tuning
@@ -24,18 +23,8 @@ from rapsk.modem.transmit.transmitter import Transmitter
 from rapsk.modem.waveform import Shorts
 from rapsk.profile import SNR_RANGE_DB
 from rapsk.vectors import sources
-from rapsk.vectors.cases import directed_cases
 from rapsk.vectors.reader import VectorSet
-from rapsk.vectors.sources import (
-    DEFAULT_FRAMES,
-    HIGHEST_SEED,
-    MOST_FRAMES,
-    Advance,
-    check_count,
-    ignore,
-    most_frames,
-)
-from rapsk.vectors.writer import write_vectors
+from rapsk.vectors.sets import DEFAULT_FRAMES, Advance, Link, ignore, most_frames, write_capture
 
 _ABOVE_THRESHOLD_DB = 3
 
@@ -58,22 +47,8 @@ def from_seed(
     `modes` are taken in turn; by default the highest, the lowest, and then all from the top down.
     The SNR is by default 3 dB above what they need. `options` go to `write_vectors`.
     """
-    places = itertools.cycle(_places(modem, modes))
-    payloads = [
-        (mode, Entropy(seed, f"payload {index}").bytes(modem.modes[mode].payload_bytes).tobytes())
-        for index, mode in zip(
-            range(require_integer("frames", frames, 1, MOST_FRAMES)), places, strict=False
-        )
-    ]
-    cases, origin = _burst(modem, payloads, seed, snr_db, blocks, advance)
-    corners = (
-        case
-        for block in (blocks_of(modem, blocks) if directed else ())
-        for case in directed_cases(modem, block, seed)
-    )
-    origin["source"] = {"kind": "seed", "frames": len(payloads)}
-    everything = itertools.chain(cases, corners)
-    return write_vectors(folder, modem, everything, blocks=blocks, origin=origin, **options)
+    link = _Burst(modem, modes, seed, snr_db, blocks, advance)
+    return link.write_random(folder, frames, directed, **options)
 
 
 def seeded(folder: Path, blueprint: Blueprint, **options: Any) -> VectorSet:
@@ -100,24 +75,8 @@ def from_payload(
     **options: Any,
 ) -> VectorSet:
     """A file, or its first `frames` frames, through the channel, and nothing else."""
-    with Path(payload).open("rb") as file:
-        places = itertools.islice(itertools.cycle(_places(modem, modes)), most_frames(frames))
-        read = ((mode, file.read(modem.modes[mode].payload_bytes)) for mode in places)
-        payloads = list(itertools.takewhile(lambda frame: frame[1], read))
-    check_count(payload, len(payloads))
-    cases, origin = _burst(modem, payloads, seed, snr_db, blocks, advance)
-    data = b"".join(part for _, part in payloads)
-    digest = hashlib.sha256(data).hexdigest()
-    origin["source"] = {
-        "kind": "payload",
-        "frames": len(payloads),
-        "bytes": len(data),
-        "sha256": digest,
-    }
-    inputs = [Path(payload), *inputs]
-    return write_vectors(
-        folder, modem, cases, blocks=blocks, origin=origin, inputs=inputs, **options
-    )
+    link = _Burst(modem, modes, seed, snr_db, blocks, advance)
+    return link.write_file(folder, payload, frames, inputs, **options)
 
 
 def from_capture(
@@ -137,7 +96,6 @@ def from_capture(
     tuning = tuning or Tuning.of(capture.metadata)
     held = -(-round(capture.size / tuning.stretch) // stimulus.case_samples(modem.air))
     count = min(held, most_frames(frames))
-    check_count(capture.path, count)
 
     def pieces() -> Iterator[Shorts]:
         wanted = count * stimulus.case_samples(modem.air)
@@ -146,43 +104,51 @@ def from_capture(
             if (wanted := wanted - len(iq)) <= 0:
                 return
 
-    origin = {"source": {"kind": "iq", "frames": count}, "seed": None, "channel": None}
-    cases, inputs = _received(modem, pieces(), blocks, advance), [*capture.paths, *inputs]
-    return write_vectors(
-        folder, modem, cases, blocks=blocks, origin=origin, inputs=inputs, **options
+    cases = _received(modem, pieces(), blocks, advance)
+    return write_capture(
+        folder, modem, capture, count, cases, None, inputs, blocks=blocks, **options
     )
 
 
-def _places(modem: Modem, modes: Sequence[str]) -> list[int]:
-    top = len(modem.modes) - 1
-    return [modem.mode_index(name) for name in modes] or [top, 0, *range(top - 1, 0, -1)]
+class _Burst(Link):
+    def __init__(
+        self,
+        modem: Modem,
+        modes: Sequence[str],
+        seed: int,
+        snr_db: float | None,
+        blocks: Collection[str],
+        advance: Advance,
+    ) -> None:
+        super().__init__(modem, seed, blocks, advance)
+        self._modem, self._given_snr_db, top = modem, snr_db, len(modem.modes) - 1
+        self._modes = [modem.mode_index(name) for name in modes] or [top, 0, *range(top - 1, 0, -1)]
 
+    def _payload_sizes(self) -> Iterator[int]:
+        return itertools.cycle(self._modem.modes[mode].payload_bytes for mode in self._modes)
 
-def _burst(
-    modem: Modem,
-    payloads: Sequence[tuple[int, bytes]],
-    seed: int,
-    snr_db: float | None,
-    blocks: Collection[str],
-    advance: Advance,
-) -> tuple[Iterator[Case], dict[str, Any]]:
-    """The cases of both ends, and the manifest's `seed` and `channel`."""
-    needed = max(modem.modes[mode].threshold_db for mode, _ in payloads) + _ABOVE_THRESHOLD_DB
-    snr = require_number("snr", round(needed, 2) if snr_db is None else snr_db, *SNR_RANGE_DB)
-    seed, chosen = require_integer("seed", seed, 0, HIGHEST_SEED), blocks_of(modem, blocks)
+    def _channel(self, frames: int) -> dict[str, Any]:
+        return {"snr_db": self._snr_db(frames)}
 
-    def cases() -> Iterator[Case]:
-        for frame in _sent(modem, payloads):
-            for block in map(find_block, chosen):
+    def _snr_db(self, frames: int) -> float:
+        snr_db = self._given_snr_db
+        if snr_db is None:
+            needed = max(self._modem.modes[mode].threshold_db for mode in self._modes[:frames])
+            snr_db = round(needed + _ABOVE_THRESHOLD_DB, 2)
+        return require_number("snr", snr_db, *SNR_RANGE_DB)
+
+    def _cases(self, payloads: Sequence[bytes]) -> Iterator[Case]:
+        modem, frames = self._modem, list(zip(itertools.cycle(self._modes), payloads))
+        blocks = [find_block(name) for name in blocks_of(modem, self._blocks)]
+        for frame in _sent(modem, frames):
+            for block in blocks:
                 if block.when_sent:
                     yield from (Case(block.name, CHANNEL, *each) for each in block.when_sent(frame))
-        if any(find_block(block).when_received for block in chosen):
-            shaper = Shaper(modem.arithmetic.iq, modem.roll_off)
-            path = stimulus.Path(Entropy(seed, "channel"), modem.roll_off, snr)
-            pieces = (path(shaper(frame.framed)) for frame in _sent(modem, payloads))
-            yield from _received(modem, pieces, blocks, advance)
-
-    return cases(), {"source": None, "seed": seed, "channel": {"snr_db": snr}}
+        if any(block.when_received for block in blocks):
+            shaper, snr_db = Shaper(modem.arithmetic.iq, modem.roll_off), self._snr_db(len(frames))
+            path = stimulus.Path(Entropy(self._seed, "channel"), modem.roll_off, snr_db)
+            pieces = (path(shaper(frame.framed)) for frame in _sent(modem, frames))
+            yield from _received(modem, pieces, self._blocks, self._advance)
 
 
 def _sent(modem: Modem, payloads: Sequence[tuple[int, bytes]]) -> Iterator[SentAirFrame]:

@@ -1,10 +1,11 @@
-"""Running the link tester: one point of a sweep at a time."""
+"""The host of a profile's link tester."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from rapsk.base.tables import plain_number
+from rapsk.moves import moved_names
 from rapsk.profile import Profile
 from rapsk.profile.files import profile_to_table
 from rapsk.receive.multistage import ReceiverSettings
@@ -13,9 +14,12 @@ from rapsk.tester.channel_emulator import NoiseLevels
 from rapsk.tester.counters import FRAMES, Counter, counters
 from rapsk.tester.registers import RECEIVER_BASE, tester_registers
 from rapsk_sim.board.connection import Connection
+from rapsk_sim.board.measuring import MeasuringHost
 from rapsk_sim.board.tester import Tester, seed_and_limits
 from rapsk_sim.link.points import Point
 from rapsk_sim.link.results import Results, Stop
+
+__getattr__ = moved_names(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,45 +51,34 @@ class Run:
         return Results(settings, self.stop, list(points)).to_table()
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a measurement. `point` has the frames that were counted by then."""
-
-    def __init__(self, point: Point) -> None:
-        super().__init__()
-        self.point = point
-
-
-class Host:
+class Host(MeasuringHost[Point]):
     """Refuses anything on `connection` but the link tester of the run's profile."""
 
     def __init__(self, connection: Connection, run: Run) -> None:
-        self._connection, self._run = connection, run
-        self._tester = Tester(connection, tester_registers(run.profile), run.profile)
-        self._counters = counters(run.profile)
+        super().__init__(Tester(connection, tester_registers(run.profile), run.profile), run)
+        self._connection, self._run, self._counters = connection, run, counters(run.profile)
 
-    def measure(self, snr_db: float, advance: Callable[[int], None] = lambda _: None) -> Point:
-        """Count from reset until the run's stop. `advance` is told of frames as they pass."""
-        profile, settings = self._run.profile, self._run.registers(snr_db)
-        self._tester.write(reset=1, run=0, **settings)
+    def _restart(self) -> None:
+        profile = self._run.profile
+        self._tester.write(reset=1, run=0, **self._settings)
         self._tester.write(reset=0)
-        told = asdict(ReceiverSettings.for_channel(profile, snr_db, self._run.kappa))
+        told = asdict(ReceiverSettings.for_channel(profile, self._snr_db, self._run.kappa))
         for address, word in settings_writes(profile, "receiver", told):
             self._connection.write(RECEIVER_BASE + address, word)
         self._tester.write(run=1)
-        try:
-            self._tester.wait(settings, lambda: self._count(FRAMES), advance)
-        except KeyboardInterrupt:
-            self._tester.write(run=0)
-            raise Interrupted(self._point(snr_db, settings)) from None
-        return self._point(snr_db, settings)
 
-    def _point(self, snr_db: float, settings: dict[str, int]) -> Point:
+    def _frames(self) -> int:
+        return self._count(FRAMES)
+
+    def _read_counts(self) -> Point:
         counts: dict[str, Any] = {}
         for counter in self._counters:
             name, count = counter.name, self._count(counter)
             counts[name] = count if counter.level is None else (*counts.get(name, ()), count)
-        self._tester.require_kept(settings)
-        return Point(snr_db, **counts)
+        return Point(self._snr_db, **counts)
+
+    def _counts_once_cut(self) -> Point:
+        return self._checked_counts()
 
     def _count(self, counter: Counter) -> int:
         self._tester.write(counter_index=self._counters.index(counter))

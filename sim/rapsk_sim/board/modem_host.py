@@ -1,6 +1,6 @@
-"""Running a modem's link tester: one point of a sweep at a time."""
+"""The host of a modem's link tester."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -14,6 +14,7 @@ from rapsk.tester.modem.radio_emulator import RadioSettings
 from rapsk.tester.modem.registers import clear_snr_db, modem_tester_registers
 from rapsk.tester.registers import RECEIVER_BASE
 from rapsk_sim.board.connection import Connection
+from rapsk_sim.board.measuring import MeasuringHost
 from rapsk_sim.board.tester import Tester, seed_and_limits
 from rapsk_sim.link.intervals import binomial_interval
 from rapsk_sim.link.results import Stop
@@ -74,32 +75,27 @@ def _point_table(snr_db: float, counts: Counts) -> dict[str, Any]:
     }
 
 
-class ModemHost:
+class ModemHost(MeasuringHost[Counts]):
     """Refuses anything on `connection` but the link tester of the run's modem."""
 
     def __init__(self, connection: Connection, run: ModemRun) -> None:
-        self._connection, self._run = connection, run
-        self._tester = Tester(connection, modem_tester_registers(run.modem), run.modem)
-        self._settings: dict[str, int] = {}
+        super().__init__(Tester(connection, modem_tester_registers(run.modem), run.modem), run)
+        self._connection, self._modem = connection, run.modem
 
-    def start(self, snr_db: float) -> None:
-        """Begins a point from reset."""
-        self._settings = self._run.registers(snr_db)
+    def _restart(self) -> None:
         self._tester.write(reset=1, run=1, **self._settings)
         self._tester.write(reset=0)
 
-    def cut_short(self) -> None:
-        """Ends the point's payload now."""
-        self._tester.write(run=0)
+    def _frames(self) -> int:
+        return self._tester.read("frames")
 
-    def counts(self, advance: Callable[[int], None] = lambda _: None) -> Counts:
-        """Waits until the point has ended. `advance` is told of frames as they are sent."""
-        tester = self._tester
-        tester.wait(self._settings, lambda: tester.read("frames"), advance)
-        counts = {
-            f.name: tester.read(f.name) for f in fields(Counts) if f.name != _FROM_THE_RECEIVER
-        }
-        register = register_map(self._run.modem, "modem_receiver")[_FROM_THE_RECEIVER]
+    def _read_counts(self) -> Counts:
+        names = (field.name for field in fields(Counts) if field.name != _FROM_THE_RECEIVER)
+        counts = {name: self._tester.read(name) for name in names}
+        register = register_map(self._modem, "modem_receiver")[_FROM_THE_RECEIVER]
         counts[register.name] = self._connection.read(RECEIVER_BASE + register.address)
-        tester.require_kept(self._settings)
-        return Counts(**counts, air=self._run.modem.air)
+        return Counts(**counts, air=self._modem.air)
+
+    def _counts_once_cut(self) -> Counts:
+        """Frames on their way would count as lost, so it waits for them."""
+        return self.counts()

@@ -30,9 +30,8 @@ def diagnose(run: Demodulation) -> str:
 
 
 def _furthest(run: Demodulation) -> tuple[str, str]:
-    receiver, blocks = run.receiver, run.receiver.front_end
-    air, search = receiver.modem.air, search_plan(receiver.modem.air)
-    frames = run.port_samples / air.frame_samples
+    receiver, blocks, air = run.receiver, run.receiver.front_end, run.receiver.modem.air
+    frames, search = run.port_samples / air.frame_samples, search_plan(air)
     if run.last_failure:
         return "locked and read headers, but no frame decoded", _failure(run)
     if run.verdicts["cut short"]:
@@ -40,9 +39,8 @@ def _furthest(run: Demodulation) -> tuple[str, str]:
     if run.verdicts["idle"]:
         return "locked and read headers", "every frame that was read is idle"
     if frames < air.lead_in - 1:
-        return "no frame", (
-            f"the recording is {frames:.2g} frames long, and locking takes {air.lead_in}"
-        )
+        length = f"the recording is {frames:.2g} frames long"
+        return "no frame", f"{length}, and locking takes {air.lead_in}"
     if receiver.locked_slots:
         return "locked on the pilots, but read no header", "the SNR is too low, or lock was brief"
     if blocks.synchronizer.starts > frames / 4:

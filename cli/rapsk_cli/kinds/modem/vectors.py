@@ -10,7 +10,7 @@ from rapsk.iq.radio.tuning import Tuning
 from rapsk.modem import Modem
 from rapsk.modem.receive.receiver import VERDICTS
 from rapsk.vectors import VectorSet, modem_sources
-from rapsk.vectors.sources import DEFAULT_FRAMES
+from rapsk.vectors.sets import DEFAULT_FRAMES
 from rapsk.vectors.writer import EmptyPortError
 from rapsk_cli.console import progress, warn
 

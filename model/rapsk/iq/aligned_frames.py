@@ -1,4 +1,4 @@
-"""The bit-true modem, from file to file, in constant memory."""
+"""A profile's aligned frames, from file to file through the bit-true cores, in constant memory."""
 
 import math
 from collections.abc import Iterable

@@ -9,7 +9,7 @@ from rapsk.base.outputs import output_file
 from rapsk.design.modes import LARGEST, design_modem, recipe_of
 from rapsk.modem.files import input_files, load_modem, modem_to_toml
 from rapsk_cli.console import progress
-from rapsk_cli.modem_tables import print_modem
+from rapsk_cli.kinds.modem.tables import print_modem
 from rapsk_sim.link.grid import parse_grid
 from rapsk_sim.link.modem import measure_thresholds
 

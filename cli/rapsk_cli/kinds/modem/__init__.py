@@ -1,0 +1,1 @@
+"""The commands for a modem: converter samples, in any air format."""

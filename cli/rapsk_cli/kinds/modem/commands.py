@@ -1,0 +1,122 @@
+"""A modem's answers to the commands."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rapsk.errors import RapskError
+from rapsk.iq import Capture
+from rapsk.modem import Modem
+from rapsk.profile import Profile
+from rapsk_cli.captures import writing
+from rapsk_cli.console import progress
+from rapsk_cli.impairments import ChannelFlags
+from rapsk_cli.kinds.interface import Commands
+from rapsk_cli.kinds.requests import BoardRequest, Rates, Reception, VectorRequest
+from rapsk_cli.options import profile_only, refuse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from rapsk_sim.link.experiments import Experiment
+    from rapsk_sim.link.results import Stop
+
+_ABOVE_THRESHOLD_DB = 1.0
+
+
+class ModemCommands(Commands):
+    blueprint: Modem
+
+    def describe(self, as_json: bool, as_toml: bool) -> None:
+        from rapsk_cli.kinds.modem.tables import print_modem
+
+        print_modem(self.blueprint, as_json, as_toml)
+
+    def modulate(
+        self, payload: Path, output: Path, format: str | None, mode: str | None, rates: Rates
+    ) -> None:
+        from rapsk.iq.radio import sending
+
+        modem, tuning = self.blueprint, rates.tuning({})
+        modes = [modem.modes[0].name] if mode is None else mode.split(",")
+        with (
+            writing(output, format, [payload, *self.inputs]) as writer,
+            progress("Modulating frames") as advance,
+        ):
+            sent = sending.modulate(modem, payload, modes, writer, tuning, advance)
+        print(
+            f"{output}: {sent.payload_bytes} bytes, frames {sent.payload_frames} and "
+            f"{sent.idle_frames} idle, samples {writer.size}, "
+            f"{tuning.samples_per_symbol:g} a symbol"
+        )
+
+    def demodulate(self, request: Reception) -> bool:
+        from rapsk_cli.kinds.modem.reception import demodulate
+
+        profile_only(snr=request.snr, kappa=request.kappa, length=request.length)
+        with request.iq.streaming() as source:
+            tuning, gain = request.rates.tuning(source.metadata), request.iq.gain
+            return demodulate(
+                self.blueprint, source, tuning, gain, request.output, self.inputs, request.as_json
+            )
+
+    def figure(
+        self, capture: Capture, gain: float | None, rates: Rates
+    ) -> tuple["Figure", str, tuple[str, ...]]:
+        from rapsk.iq.radio.receiving import Demodulation
+        from rapsk_sim.modem_plot import modem_figure
+
+        modem, tuning = self.blueprint, rates.tuning(capture.metadata)
+        with progress("Demodulating samples", capture.size) as done:
+            run = Demodulation(modem, capture, tuning, gain, whole_spectrum=True, progress=done)
+            figure = modem_figure(run)
+        found = f"frames good {run.ledger.good_frames}, lost {run.ledger.lost_frames}"
+        return figure, found, tuple(capture.warnings)
+
+    def vectors(self, request: VectorRequest) -> None:
+        from rapsk_cli.kinds.modem.vectors import of_burst, of_capture
+
+        modem, output, frames = self.blueprint, request.output, request.frames
+        rates = asdict(request.rates)
+        profile_only(kappa=request.kappa)
+        if request.iq:
+            refuse("does not go with --iq", snr=request.snr, mode=request.mode)
+            with request.iq.reading() as capture:
+                of_capture(output, modem, capture, rates, request.iq.gain, frames, request.contents)
+        else:
+            refuse("goes with --iq", **rates)
+            modes = request.mode.split(",") if request.mode else ()
+            link = {"modes": modes, "seed": request.seed, "snr_db": request.snr}
+            of_burst(output, modem, request.payload, frames, request.contents | link)
+
+    def board(self, request: BoardRequest, stop: "Stop") -> None:
+        from rapsk.modem.impairments import Impairments
+        from rapsk_cli.kinds.modem.board import sweep
+        from rapsk_sim.board.modem_host import ModemRun
+
+        flags = request.impairments
+        reason = "is more than the board's channel has"
+        refuse(reason, kappa=request.kappa, reference=flags.reference)
+        given = Impairments(**dict(flags.given))
+        run = ModemRun(self.blueprint, request.mode, given, request.seed, stop)
+        sweep(request.port, request.timeout, run, request.grid, request.as_json)
+
+    @property
+    def roll_off(self) -> float:
+        return self.blueprint.roll_off
+
+    def core(self, mode: str | None, core_flag: bool, any_mode: bool) -> Profile:
+        modem = self.blueprint
+        if mode is None and not any_mode:
+            raise RapskError(f"give --mode: {', '.join(each.name for each in modem.modes)}")
+        core = modem.profile(0 if mode is None else modem.mode_index(mode))
+        return replace(core, snr_db=round(core.snr_db + _ABOVE_THRESHOLD_DB, 2))
+
+    def whole_link(
+        self, core: Profile, impairments: ChannelFlags, core_flags: dict[str, Any], **channel: Any
+    ) -> "Experiment":
+        from rapsk_sim.link.modem import ModemLink
+
+        refuse("needs a profile or --core", **core_flags)
+        path = impairments.reference, impairments.given
+        return ModemLink(self.blueprint, core.name, *path, **channel)

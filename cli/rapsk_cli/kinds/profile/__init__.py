@@ -1,0 +1,1 @@
+"""The commands for a profile: aligned frames, at one sample a symbol."""
