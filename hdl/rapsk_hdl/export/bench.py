@@ -10,7 +10,6 @@ from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Port
 from rapsk.ldpc.settings import ITERATIONS
 from rapsk.modem.kinds import cores_of, frame_samples
-from rapsk.profile import SYMBOLS
 from rapsk.registers import ADDRESS_BITS
 from rapsk.vectors.manifest import RUN_END, runs_port
 from rapsk.vectors.words import word_bits
@@ -63,7 +62,7 @@ def _patience(layout: Layout) -> int:
         return clocks
     (core,) = cores_of(layout.profile)  # only a profile's blocks report them
     passes = core.label_bits * ITERATIONS.max
-    return clocks + passes * _PASS_CLOCKS_A_WORD * SYMBOLS // core.decoder.lanes
+    return clocks + passes * _PASS_CLOCKS_A_WORD * core.symbols // core.decoder.lanes
 
 
 def _declaration(name: str, member: wiring.Member) -> str:

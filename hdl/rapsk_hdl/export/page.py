@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from rapsk.blocks.ports import Port
-from rapsk.ldpc import LENGTH, Code
+from rapsk.ldpc import Code
 from rapsk.modem.kinds import cores_of
 from rapsk.registers import ADDRESS_BITS, Register
 from rapsk_hdl.bus.wrapper import BUS_PREFIX
@@ -40,11 +40,12 @@ With `--target lint`, FuseSoC runs `verilator --lint-only -Wall`. `{layout.waive
 why each kind of warning that it turns off is harmless.
 """
 
-_CODES = f"""\
+_CODES = """\
 ## Codes
 
-One beat of settings goes before each codeword of {LENGTH} bits. An LLR is positive for a 0.
+One beat of settings goes before each codeword of {length} bits. An LLR is positive for a 0.
 
+{table}
 """
 
 _REGISTERS = f"""\
@@ -64,7 +65,7 @@ def block_page(layout: Layout) -> str:
     return _PAGE.format(
         layout=layout,
         ports=port_table(layout.streams),
-        codes=f"{_CODES}{_code_table(codes)}\n" if codes else "",
+        codes=_CODES.format(length=codes[0].n, table=_code_table(codes)) if codes else "",
         registers=f"{_REGISTERS}{register_table(registers)}\n" if registers else "",
         vectors=VECTORS,
         verilator_options=VERILATOR_OPTIONS,
@@ -99,7 +100,7 @@ def register_table(registers: Iterable[Register]) -> str:
 
 
 def _code_table(codes: Iterable[Code]) -> str:
-    rows = ([str(code.index), code.standard, code.rate, str(code.k)] for code in codes)
+    rows = ([str(index), code.standard, code.rate, str(code.k)] for index, code in enumerate(codes))
     return _table(["`code`", "Standard", "Rate", "Information bits"], rows)
 
 

@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.moves import moved_names
-from rapsk.profile import SYMBOLS, Profile
+from rapsk.profile import Profile
 from rapsk.tester.counters import PAYLOAD_BITS, PAYLOAD_STREAM, counters
 from rapsk.tester.uniform import SEED
 from rapsk_hdl.block import block_members
@@ -80,7 +80,7 @@ class PayloadChecker(wiring.Component):
         weight = register(m, Value.cast(sum(wrong))[: len(wrong).bit_length()], name="weight")
 
         total = Signal(range(self._bits + 1))
-        errors = [Signal(range(SYMBOLS + 1), name=f"errors{x.index}") for x in profile.levels]
+        errors = [Signal(range(x.symbols + 1), name=f"errors{x.index}") for x in profile.levels]
         with m.If(delayed_flag(m, taken, 2)):
             m.d.sync += total.eq(total + weight)
             for index, count in enumerate(errors):

@@ -1,4 +1,4 @@
-"""IQ files: reading, writing, estimating gain and SNR, and profiles and modems from file to file."""
+"""IQ files: reading, writing, estimating gain and SNR, and links from file to file."""
 
 from rapsk.iq.calibration import Calibration, calibrate, integer_frames
 from rapsk.iq.capture import Capture, open_capture

@@ -11,7 +11,7 @@ from rapsk import kernels
 from rapsk.base.outputs import output_file
 from rapsk.errors import RapskError, require_integer
 from rapsk.frame.framing import split_payload
-from rapsk.iq.calibration import Calibration, integer_frames
+from rapsk.iq.calibration import Calibration, _require_usual_frame, integer_frames
 from rapsk.iq.capture import BATCH_FRAMES, Capture, Progress
 from rapsk.iq.recordings import PAYLOAD_KEY, PROFILE_KEY
 from rapsk.iq.writers import IqWriter
@@ -44,6 +44,7 @@ def modulate(
     profile: Profile, payload: Path, writer: IqWriter, progress: Progress | None = None
 ) -> int:
     """Send a file, its last frame padded with zeros. Returns its length; progress counts frames."""
+    _require_usual_frame(profile)
     length = 0
     with payload.open("rb") as file:
         while data := file.read(BATCH_FRAMES * profile.payload_bytes):

@@ -59,6 +59,7 @@ def calibrate(
 
     A capture shorter than a frame is refused if `need_frame`.
     """
+    _require_usual_frame(profile)
     ReceiverSettings.for_channel(profile, snr_db, kappa)  # refuses bad values before the work
     if gain is not None:
         require_number("gain", gain, *GAIN_RANGE)
@@ -99,6 +100,15 @@ def calibrate(
     )
 
 
+def _require_usual_frame(profile: Profile) -> None:
+    """The readers take a frame's length as the clue to a file's layout."""
+    if profile.symbols != SYMBOLS:
+        raise RapskError(
+            f"a file of aligned frames has {SYMBOLS} symbols in each, and {profile.name} has "
+            f"{profile.symbols}: frames of another length go through a modem"
+        )
+
+
 def clipping_advice(share: float) -> str:
     """What to tell the user of a capture with this share of clipped samples.
 
@@ -111,6 +121,7 @@ def clipping_advice(share: float) -> str:
 
 def integer_frames(profile: Profile, capture: Capture, gain: float) -> Iterator[Ints]:
     """The whole frames as the receiver's input, a few at a time: (frames, symbols, 2)."""
+    _require_usual_frame(profile)
     for block in capture.blocks(capture.frames * SYMBOLS):
         yield from_complex(scaled(block, gain), profile.iq).reshape(-1, SYMBOLS, 2)
 

@@ -79,7 +79,7 @@ def top_bit(value: int) -> int:
     return place
 
 
-@kernel
+@inlined
 def log2(value: int) -> int:
     """With `LOG_FRACTION` bits after the point, within 0.009. It takes 0 as 1."""
     whole = top_bit(value)
@@ -99,7 +99,7 @@ def _bulge(part: int) -> int:
     return part * (_LOG_ONE - part) * BULGE >> (LOG_FRACTION + 5)
 
 
-@kernel
+@inlined
 def angle_of(i: int, q: int) -> int:
     """By CORDIC, from −1/2 turn to just under 1/2."""
     x, y, angle = i << CORDIC_GUARD_BITS, q << CORDIC_GUARD_BITS, 0

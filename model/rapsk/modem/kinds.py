@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from rapsk.modem.definition import Modem
-from rapsk.profile import SYMBOLS, Core, Profile
+from rapsk.profile import Core, Profile
 
 Blueprint = Profile | Modem
 
@@ -30,7 +30,7 @@ def kind_of(blueprint: Blueprint) -> str:
 
 def frame_samples(blueprint: Blueprint) -> int:
     """A frame's length at the IQ ports of its tops."""
-    return by_kind(blueprint, lambda _: SYMBOLS, lambda modem: modem.air.frame_samples)
+    return by_kind(blueprint, lambda core: core.symbols, lambda modem: modem.air.frame_samples)
 
 
 def cores_of(blueprint: Blueprint) -> tuple[Core, ...]:

@@ -16,7 +16,7 @@ from rapsk.channel import noise_variance
 from rapsk.errors import RapskError, require_choice, require_number
 from rapsk.kernels import noise
 from rapsk.ldpc import DecoderSettings
-from rapsk.profile import SNR_RANGE_DB, SYMBOLS, Mode, Profile
+from rapsk.profile import SNR_RANGE_DB, Mode, Profile
 from rapsk.receive.multistage import ReceiverSettings
 from rapsk.receive.receiver import CorrectedStatus, trusted
 from rapsk.reference import receiver as reference
@@ -150,8 +150,8 @@ class BitTrueLink(OverChannel):
         return payload, noise.disturb(
             kernels.transmit(self.profile, payload),
             self.profile.iq,
-            source.angles(self.concentration, self.mask),
-            source.white(),
+            source.angles(self.concentration, self.mask, self.profile.symbols),
+            source.white(self.profile.symbols),
             sigma=math.sqrt(noise_variance(db)),
             gain=gain,
         )
@@ -232,8 +232,8 @@ class Uncoded(OverChannel):
 
     def run(self, db: float, source: Source) -> Outcomes:
         constellation, bits = self.profile.constellation, self.profile.label_bits
-        size = constellation.size
-        labels = source.data(2 * SYMBOLS).view("<u2").astype(np.int64) % size
+        size, symbols = constellation.size, self.profile.symbols
+        labels = source.data(2 * symbols).view("<u2").astype(np.int64) % size
         samples = self._disturbed(self._sent_points[labels], db, source)
         if self.qam:
             wrong = labels ^ uncoded.slice_qam(size, samples)
@@ -242,7 +242,8 @@ class Uncoded(OverChannel):
         second_axis = 1 << (bits // 2 if self.qam else self.profile.ring_bits)
         gray = wrong ^ ((wrong & ~second_axis) >> 1)
         errors = _ONES[gray.view(np.uint8)].sum(axis=1, keepdims=True, dtype=np.int64)
-        return Outcomes(bits * SYMBOLS, errors, symbol_errors=np.count_nonzero(wrong, axis=1))
+        slips = np.count_nonzero(wrong, axis=1)
+        return Outcomes(bits * symbols, errors, symbol_errors=slips, frame_symbols=symbols)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Outcomes:
     good: Flags | None = None  # the receiver's own verdict
     symbol_errors: Ints | None = None
     corrected: Ints | None = None  # bits, by the outer code
+    frame_symbols: int = SYMBOLS
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -119,7 +120,7 @@ class Point:
         if outcomes.good is not None:
             totals["undetected_errors"] = np.count_nonzero(errors[outcomes.good])
         if outcomes.symbol_errors is not None:
-            totals["symbols"] = len(errors) * SYMBOLS
+            totals["symbols"] = len(errors) * outcomes.frame_symbols
             totals["symbol_errors"] = outcomes.symbol_errors.sum()
             totals["symbol_error_squares"] = (outcomes.symbol_errors**2).sum()
         if outcomes.iterations is not None:

@@ -35,20 +35,24 @@ class Source:
         """Standard Gaussians, (frames, 2, count)."""
         return noise.gaussians(self._words(_WHITE, count))
 
-    def angles(self, kappa: float, mask: PhaseMask | None) -> Singles:
-        """Phase noise from −π to π, (frames, symbols): the mask's, or else von Mises."""
+    def angles(self, kappa: float, mask: PhaseMask | None, count: int = SYMBOLS) -> Singles:
+        """Phase noise from −π to π, (frames, count): the mask's, or else von Mises."""
         if mask:
             places = (divmod(frame, _MASK_RUN) for frame in self.frames)
-            return np.array([_mask_run(mask, self.seed, run)[frame] for run, frame in places])
+            return np.array([_mask_run(mask, self.seed, run, count)[n] for run, n in places])
         if math.isinf(kappa):
-            return np.zeros((len(self.frames), SYMBOLS), np.float32)
-        return noise.von_mises(self._words(_PHASE, SYMBOLS // 2), kappa)
+            return np.zeros((len(self.frames), count), np.float32)
+        return noise.von_mises(self._words(_PHASE, -(-count // 2)), kappa)[:, :count]
 
     def disturb(
         self, samples: Complexes, sigma: float, kappa: float, mask: PhaseMask | None
     ) -> Complexes:
         """The channel in floating point, on (frames, symbols)."""
-        white, angles = self.white().astype(float), self.angles(kappa, mask).astype(float)
+        count = samples.shape[-1]
+        white, angles = (
+            self.white(count).astype(float),
+            self.angles(kappa, mask, count).astype(float),
+        )
         return samples * np.exp(1j * angles) + sigma * (white[:, 0] + 1j * white[:, 1])
 
     def _words(self, stream: int, count: int) -> Words:
@@ -59,8 +63,8 @@ class Source:
 
 
 @functools.lru_cache(maxsize=2)
-def _mask_run(mask: PhaseMask, seed: int, run: int) -> Singles:
+def _mask_run(mask: PhaseMask, seed: int, run: int, count: int) -> Singles:
     state = np.random.SeedSequence(seed, spawn_key=(_PHASE, run)).generate_state(1, np.uint64)
-    angles = MaskChannel(0, mask, int(state[0])).phases(_MASK_RUN * SYMBOLS)
+    angles = MaskChannel(0, mask, int(state[0])).phases(_MASK_RUN * count)
     wrapped = (angles + math.pi) % math.tau - math.pi
-    return wrapped.astype(np.float32).reshape(_MASK_RUN, SYMBOLS)
+    return wrapped.astype(np.float32).reshape(_MASK_RUN, count)

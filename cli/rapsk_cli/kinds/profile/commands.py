@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from rapsk.errors import RapskError
 from rapsk.iq import Capture, calibrate
-from rapsk.profile import SYMBOLS, Profile
+from rapsk.profile import Profile
 from rapsk_cli.captures import writing
 from rapsk_cli.console import progress
 from rapsk_cli.impairments import ChannelFlags
@@ -40,7 +40,8 @@ class ProfileCommands(Commands):
             progress("Modulating frames", frames or None) as advance,
         ):
             length = modulate(self.blueprint, payload, writer, advance)
-        print(f"{output}: {length} bytes, frames {writer.size // SYMBOLS}, samples {writer.size}")
+        frames = writer.size // self.blueprint.symbols
+        print(f"{output}: {length} bytes, frames {frames}, samples {writer.size}")
 
     def demodulate(self, request: Reception) -> bool:
         from rapsk_cli.kinds.profile.reception import demodulate
