@@ -13,7 +13,7 @@ from rapsk.base.arrays import Floats, Ints
 from rapsk.base.compiling import cached_jit
 
 
-@cached_jit(error_model="numpy")
+@cached_jit(error_model="numpy", boundscheck=True)
 def net_gradient(
     places: Floats, starts: Ints, pins: Ints, weights: Floats, softness: float
 ) -> Floats:
@@ -75,7 +75,7 @@ def _between(at: float, count: int) -> tuple[int, float]:
     return int(at), at - int(at)
 
 
-@cached_jit(error_model="numpy")
+@cached_jit(error_model="numpy", boundscheck=True)
 def _deposit(at: Floats, charge: Floats, grid: Floats) -> Floats:
     for node, amount in enumerate(charge):
         (x, right), (y, down) = (
@@ -89,7 +89,7 @@ def _deposit(at: Floats, charge: Floats, grid: Floats) -> Floats:
     return grid
 
 
-@cached_jit(error_model="numpy")
+@cached_jit(error_model="numpy", boundscheck=True)
 def _gather(at: Floats, grid: Floats) -> Floats:
     values = np.empty_like(at)
     for node in range(len(at)):
@@ -104,7 +104,7 @@ def _gather(at: Floats, grid: Floats) -> Floats:
     return values
 
 
-@cached_jit(error_model="numpy")
+@cached_jit(error_model="numpy", boundscheck=True)
 def wire_demand(
     places: Floats, starts: Ints, pins: Ints, weights: Floats, size: tuple[int, int]
 ) -> Floats:

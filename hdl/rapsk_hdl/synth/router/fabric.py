@@ -122,7 +122,7 @@ def _starts(counts: Array) -> Array:
     return np.concatenate([[0], np.cumsum(counts)])
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def _edges(
     pips: Array, first_pip: Array, kinds: Array, first_wire: Array, swaps: Array, width: int
 ) -> tuple[Array, Array, Array, Array]:
@@ -154,7 +154,7 @@ def _edges(
     return first[:-1], sink, pip, box
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def _inlets(first: Array, sink: Array, tile_of: Array) -> Array:
     leads_to_pins, inlet = first[:-1] == first[1:], np.full(len(tile_of), -1, np.int16)
     for _ in range(_INLET_DEPTH):

@@ -78,7 +78,7 @@ def negotiate(
     )
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def _round(
     graph: Graph,
     market: Market,
@@ -99,7 +99,7 @@ def _round(
             )
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def _delays(
     graph: Graph, load_delays: Array, row: Array, trees: list[Array], ends: tuple[Array, Array]
 ) -> Array:

@@ -42,7 +42,7 @@ def scratch_for(wires: int) -> Scratch:
     return Scratch(row, np.full(wires, np.inf, np.float32), came_by, tree)
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def reroute(
     graph: Graph,
     market: Market,
@@ -83,7 +83,7 @@ def reroute(
     return tree[:size].copy()
 
 
-@numba.njit(inline="always")
+@numba.njit(inline="always", boundscheck=True)
 def _guess(box: Array, wire: int, column: int, line: int) -> float:
     if box[wire, 0] > box[wire, 1]:
         return 0.0
@@ -92,7 +92,7 @@ def _guess(box: Array, wire: int, column: int, line: int) -> float:
     return _GUESS_A_TILE * (across + down)
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def _grow(
     graph: Graph,
     market: Market,

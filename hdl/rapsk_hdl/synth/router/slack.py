@@ -54,7 +54,7 @@ class Timing:
         return (before[self._starts] + self._delays + after[self._ends])[: len(delays)]
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def _depths(starts: Array, ends: Array, pins: int) -> Array:
     """The most arcs that lead to each pin. nextpnr has refused any loop."""
     depths, changed = np.zeros(pins, np.int64), True
@@ -66,7 +66,7 @@ def _depths(starts: Array, ends: Array, pins: int) -> Array:
     return depths
 
 
-@numba.njit
+@numba.njit(boundscheck=True)
 def _longest(given: Array, starts: Array, ends: Array, delays: Array, order: Array) -> Array:
     times = given.copy()
     for arc in order:

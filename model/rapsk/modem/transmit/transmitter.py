@@ -61,6 +61,8 @@ class Transmitter:
 
     def burst(self, payload: BinaryIO, modes: Sequence[int]) -> Iterator[Shorts]:
         """A whole file between idle frames, in each of `modes` in turn."""
+        if not np.iterable(modes):
+            raise RapskError(f"modes = {modes!r}: must be a list of places, such as [0]")
         if not (places := [self._place(mode) for mode in modes]):
             raise RapskError("a burst needs at least one mode to be sent in")
         return self._burst(payload, places)
