@@ -2,13 +2,15 @@
 
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 from amaranth import Fragment, Module, signed
 from amaranth.lib import data, stream, wiring
 
-from rapsk.blocks import BLOCKS
+from rapsk.blocks import BLOCKS, MODEM_TOPS, TOPS
 from rapsk.ldpc import DecoderSettings
+from rapsk.modem.files import load_modem
 from rapsk.profile import Arithmetic, Core, Profile
 from rapsk.profile.builtin import PROFILES
 from rapsk_hdl.catalog import build_block
@@ -21,12 +23,29 @@ from rapsk_hdl.tester.link_tester import LinkTester
 from rapsk_hdl.verilog import to_verilog
 
 RAPSK64 = PROFILES["rapsk64"]
+SHORT_MODEM = Path(__file__).parents[1] / "modems/short.toml"
 
 
 def components(fragment):
     yield from (each for each in fragment.origins or () if isinstance(each, wiring.Component))
     for part, _, _ in fragment.subfragments:
         yield from components(part)
+
+
+def registers(fragment):
+    for domain, statements in getattr(fragment, "statements", {}).items():
+        for statement in statements if domain != "comb" else ():
+            yield from statement._lhs_signals()
+    for part, _, _ in fragment.subfragments:
+        yield from registers(part)
+
+
+@pytest.mark.parametrize("top", [*MODEM_TOPS, *TOPS])
+def test_every_register_is_named_for_what_it_holds(top):
+    blueprint = load_modem(SHORT_MODEM) if top in MODEM_TOPS else PROFILES["rapsk64x"]
+    found = list(registers(Fragment.get(build_block(blueprint, top), platform=None)))
+    assert len(found) > 100
+    assert [each.src_loc for each in found if re.match(r"\$|stage(_|$)", each.name)] == []
 
 
 def test_every_docstring_lists_the_members_with_their_directions():

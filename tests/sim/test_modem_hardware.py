@@ -10,12 +10,11 @@ import pytest
 from rapsk.blocks import MODEM_BLOCKS
 from rapsk.blocks.modem.frame_search import FOUND
 from rapsk.blocks.modem.modem_receiver import DROPPED
-from rapsk.modem.air import FRAME_SAMPLES, SLOT_SYMBOLS
 from rapsk.modem.files import from_table, load_modem
 from rapsk.modem.identity import table_of
 from rapsk.modem.impairments import Impairments
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
-from rapsk.modem.receive.receiver import FLUSH, VERDICTS, Receiver
+from rapsk.modem.receive.receiver import VERDICTS, Receiver, flush_samples
 from rapsk.modem.transmit.transmitter import Transmitter
 from rapsk.vectors import Case, read_vectors, write_vectors
 from rapsk.vectors.modem_sources import from_seed
@@ -23,6 +22,7 @@ from rapsk_sim.live import Feed, Script, record
 from rapsk_sim.verify import Options, verify
 
 MODEM = load_modem("backhaul")
+FRAME_SAMPLES, SLOT_SYMBOLS = MODEM.air.frame_samples, MODEM.air.slot_symbols
 TOP = len(MODEM.modes) - 1
 GOOD = VERDICTS.index("good")
 
@@ -34,7 +34,7 @@ def check(vectors, block, **options):
     return verdict
 
 
-@pytest.mark.full
+@pytest.mark.slow
 @pytest.mark.parametrize("block", MODEM_BLOCKS)
 def test_backhaul_in_verilator(tmp_path, block):
     rates = check(from_seed(tmp_path / "set", MODEM, blocks=[block]), block).rates
@@ -123,7 +123,7 @@ def test_the_receiver_acquires_and_decodes_in_icarus():
     sender, given = Transmitter(modem), Impairments.reference(1, delay=1000)
     sent = np.concatenate([sender.idle(), sender.idle(), sender.send(1, payload), sender.idle()])
     iq = to_port(RadioChannel(22, given, 1)(from_port(sent))).astype(int)
-    iq = iq[: 3 * FRAME_SAMPLES + 2 * FLUSH]
+    iq = iq[: 3 * FRAME_SAMPLES + 2 * flush_samples(modem)]
     feeds, end = [Feed(0, {"i": iq[:, 0], "q": iq[:, 1]})], len(iq) + FRAME_SAMPLES
     found = record(Script(modem, "modem_receiver", feeds, end), "icarus")
     assert assert_as_the_model(found, Receiver(modem)(iq)) == 0

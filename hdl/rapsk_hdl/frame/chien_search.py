@@ -59,7 +59,10 @@ class ChienSearch(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        mode, searching, in_parity, step = self._mode, Signal(), Signal(), Signal()
+        mode = self._mode
+        searching = Signal()
+        in_parity = Signal()
+        step = Signal()
         m.submodules.errors = errors = Fifo(_BYTE, _QUEUED_BYTES)
         position = Counter(m, self._size, step & ~in_parity, "position")
         parity = Counter(m, DEGREE * mode.bch_errors // 8, step & in_parity, "parity")
@@ -75,8 +78,9 @@ class ChienSearch(wiring.Component):
         solvable = register(m, self.length <= mode.bch_errors, self.last, "solvable")
         roots = register(m, Mux(solvable, self._roots(m, steps_next), 0), name="roots")
         corrected = stream.Signature(_BYTE).create()
+        in_message = delayed_flag(m, step & ~in_parity, self.latency)
         m.d.comb += [
-            errors.i.valid.eq(delayed_flag(m, step & ~in_parity, self.latency)),
+            errors.i.valid.eq(in_message),
             errors.i.p.eq(Cat(roots, delayed(m, position.last, self.latency))),
             errors.o.ready.eq(self.i.valid & corrected.ready),
             self.i.ready.eq(errors.o.valid & corrected.ready),
@@ -85,7 +89,8 @@ class ChienSearch(wiring.Component):
             corrected.p.last.eq(errors.o.p.last),
         ]
         forward(m, buffered(m, corrected, "output"), self.o)
-        passes, ends = (delayed_flag(m, flag, self.latency) for flag in (step, parity.wraps))
+        passes = delayed_flag(m, step, self.latency)
+        ends = delayed_flag(m, parity.wraps, self.latency)
         self._report(m, passes, roots, ends, length, sent=~errors.o.valid & ~self.o.valid)
         return m
 
@@ -95,7 +100,8 @@ class ChienSearch(wiring.Component):
             Signal(DEGREE, reset_less=True, name=f"term{degree}")
             for degree in range(self._mode.bch_errors + 1)
         ]
-        loading, incoming = register(m, self.valid, name="loading"), register(m, self.term)
+        loading = register(m, self.valid, name="loading")
+        incoming = register(m, self.term)
         with m.If(register(m, self.valid | steps_next, name="moves")):
             for degree, (term, above) in enumerate(zip(terms, [*terms[1:], incoming], strict=True)):
                 m.d.sync += term.eq(Mux(loading, above, reduced(term, 8 * degree)))
@@ -109,14 +115,15 @@ class ChienSearch(wiring.Component):
     def _report(
         self, m: Module, passes: Value, roots: Value, ends: Value, length: Value, sent: Value
     ) -> None:
-        status, finished = self.status, Signal()
+        status = self.status
+        finished = Signal()
         count = register(m, Value.cast(sum(roots))[:4], name="count")
         counted = delayed_flag(m, passes, 1)
         with m.If(self.last):
             m.d.sync += [self.wanted.eq(0), status.p.corrected.eq(0)]
         with m.Elif(counted):
             m.d.sync += status.p.corrected.eq(status.p.corrected + count)
-        with m.If(delayed_flag(m, ends, 1)):
+        with m.If(delayed_flag(m, ends, 1, name="ended")):
             m.d.sync += finished.eq(1)
         with m.If(finished & sent):
             m.d.sync += [

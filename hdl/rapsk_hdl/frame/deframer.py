@@ -56,13 +56,17 @@ class Deframer(BlockComponent):
                 m.d.sync += checking.eq(~checking)
             last = checked.last
             m.d.comb += payload.p.data.eq(i.p.data ^ scrambler_byte(m, taken, last))
+            checked_byte = register(m, payload.p.data, taken)
+            checked_valid = delayed_flag(m, taken, 1)
+            checked_first = register(m, position.first & ~checking)
             check = crc32(
                 m,
-                register(m, payload.p.data, taken),
-                delayed_flag(m, taken, 1),
-                register(m, position.first & ~checking),
+                checked_byte,
+                checked_valid,
+                checked_first,
             )
-            judged, crc_ok = delayed_flag(m, checked.wraps, 2), check.match_detected
+            judged = delayed_flag(m, checked.wraps, 2)
+            crc_ok = check.match_detected
         else:
             last = position.last
             m.d.comb += payload.p.data.eq(i.p.data)

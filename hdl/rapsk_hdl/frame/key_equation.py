@@ -63,14 +63,19 @@ class KeyEquationSolver(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        errors, starting, evaluating, reading = self._errors, Signal(), Signal(), Signal()
+        errors = self._errors
+        starting = Signal()
+        evaluating = Signal()
+        reading = Signal()
         bit = Counter(m, len(self.remainder.payload), evaluating, "bit")
         degree = Counter(m, errors + 1, reading, "degree")
         stepped = delayed_flag(m, degree.wraps, _WEIGHTED)
         step = Counter(m, errors, stepped, "step")
         syndromes = self._syndromes(m, evaluating)
 
-        scale, discrepancy, total = (Signal(DEGREE, reset_less=True) for _ in range(3))
+        scale = Signal(DEGREE, reset_less=True)
+        discrepancy = Signal(DEGREE, reset_less=True)
+        total = Signal(DEGREE, reset_less=True)
         lengthens = Signal()
         updated = self._update(m, reading, degree, step.first, scale, discrepancy, lengthens)
         weight = self._weight(m, syndromes, step, degree.value)
@@ -151,7 +156,8 @@ class KeyEquationSolver(wiring.Component):
         kept = Mux(lengthens, old.locator, old.correction)
         # Two more clocks are two more degrees, and the gap before a step gives the lowest two.
         raised = delayed(m, Mux(delayed_flag(m, reading, _READ), kept, 0), PRODUCT_LATENCY + 2)
-        address, write = delayed(m, degree.value, _UPDATED), delayed_flag(m, reading, _UPDATED)
+        address = delayed(m, degree.value, _UPDATED)
+        write = delayed_flag(m, reading, _UPDATED)
         store.write(address, Cat(updated, raised), write)
         return updated
 
@@ -171,4 +177,6 @@ class KeyEquationSolver(wiring.Component):
         else:
             rows = (starts(bits.size(mode)) for mode in bits.queue.modes)
             start = by_mode_and_index(m, ModeReader(m, bits.queue, step.wraps).mode, degree, rows)
-        return delayed(m, Mux(step.last, register(m, start), syndrome), _UPDATED - 2)
+        return delayed(
+            m, Mux(step.last, register(m, start), syndrome), _UPDATED - 2, name="first_term"
+        )

@@ -57,7 +57,9 @@ class OuterDecoder(BlockComponent):
         depth = -(-held // BLOCK_RAM_BYTES) * BLOCK_RAM_BYTES
         m.submodules.store = store = Fifo(self.i.p.shape(), depth)
 
-        remainder, in_parity, whole = solver.remainder, Signal(), Signal()
+        remainder = solver.remainder
+        in_parity = Signal()
+        whole = Signal()
         taken = received.valid & received.ready
         position = Counter(m, self._size, taken & ~in_parity, "position")
         parity = Counter(m, len(remainder.payload) // 8, taken & in_parity, "parity")
@@ -72,7 +74,8 @@ class OuterDecoder(BlockComponent):
         with m.If(position.wraps | parity.wraps):
             m.d.sync += [in_parity.eq(~in_parity), whole.eq(in_parity)]
         # The divider is a clock behind, so that its wide enable comes from a flip-flop.
-        byte, divides = register(m, received.p.data, name="byte"), delayed_flag(m, taken, 1)
+        byte = register(m, received.p.data, name="byte")
+        divides = delayed_flag(m, taken, 1)
         # The solver lies far away, so its answer passes a flip-flop before it clears the divider.
         handed_over = delayed_flag(m, remainder.ready, 1)
         m.d.sync += remainder.valid.eq(whole & ~remainder.ready & ~handed_over)

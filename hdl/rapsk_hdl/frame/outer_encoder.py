@@ -44,7 +44,8 @@ class OuterEncoder(BlockComponent):
         word = stream.Signature(self.o.p.shape()).create()
         forward(m, buffered(m, word, "output"), self.o)
 
-        remainder, in_parity = Signal(DEGREE * errors), Signal()
+        remainder = Signal(DEGREE * errors)
+        in_parity = Signal()
         sent = word.valid & word.ready
         position = Counter(m, self._size, sent & ~in_parity, "position")
         parity = Counter(m, len(remainder) // 8, sent & in_parity, "parity")

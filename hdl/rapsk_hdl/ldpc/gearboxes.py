@@ -15,7 +15,7 @@ def widen(m: Module, chunk: Value, valid: Value, count: int) -> tuple[Value, Val
     word = Signal(count * len(Value.cast(chunk)), reset_less=True)
     with m.If(valid):
         m.d.sync += word.eq(Cat(word, chunk)[-len(word) :])
-    return word, delayed_flag(m, Counter(m, count, valid, "place").wraps, 1)
+    return word, delayed_flag(m, Counter(m, count, valid, "place").wraps, 1, name="word_valid")
 
 
 def bits_stream(width: int) -> stream.Signature:
@@ -39,8 +39,10 @@ class ByteSerializer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, lifting = Module(), self._lifting
-        gathered, gathered_last = Signal(lifting, reset_less=True), Signal(reset_less=True)
-        taken, complete = self.i.valid & self.i.ready, Signal()
+        gathered = Signal(lifting, reset_less=True)
+        gathered_last = Signal(reset_less=True)
+        taken = self.i.valid & self.i.ready
+        complete = Signal()
         beat = Counter(m, lifting // self._width, taken, "beat")
         m.d.comb += self.i.ready.eq(~complete)
         with m.If(taken):
@@ -53,8 +55,10 @@ class ByteSerializer(wiring.Component):
         # Bytes are high bit first, hence the 7.
         sources = word_order(self._lanes, lifting, lifting).argsort()
         in_bytes = Cat(gathered[int(sources[place ^ 7])] for place in range(lifting))
-        sending, sending_last = Signal(lifting, reset_less=True), Signal(reset_less=True)
-        left, reload = Signal(range(lifting // 8)), Signal(init=1)
+        sending = Signal(lifting, reset_less=True)
+        sending_last = Signal(reset_less=True)
+        left = Signal(range(lifting // 8))
+        reload = Signal(init=1)
         with m.If(self.o.ready | ~self.o.valid):
             with m.If(reload):
                 m.d.sync += [sending.eq(in_bytes), sending_last.eq(gathered_last)]

@@ -49,7 +49,8 @@ class LdpcDecoder(BlockComponent):
 
     def _fill(self, m: Module, store: WordStore, queues: tuple[Fifo, Fifo]) -> None:
         """Take a codeword's settings, then its LLRs."""
-        filling, code = Signal(), Signal.like(self.settings.p.code)
+        filling = Signal()
+        code = Signal.like(self.settings.p.code)
         begins = self.settings.valid & self.settings.ready
         for queue in queues:
             m.d.comb += [queue.i.valid.eq(begins), queue.i.p.eq(self.settings.p)]
@@ -95,7 +96,8 @@ class LdpcDecoder(BlockComponent):
         words = buffered(m, decoder.o, "words")
         ends = {each: each.k // lanes - 1 for each in self._profile.held_codes}
         last_word = register(m, by_code(m, settings.o.p.code, ends))
-        word, in_parity = Signal(range(shape.length // lanes)), Signal()
+        word = Signal(range(shape.length // lanes))
+        in_parity = Signal()
         m.d.comb += [
             serializer.i.valid.eq(words.valid & ~in_parity),
             serializer.i.p.data.eq(words.p.bits),

@@ -76,7 +76,7 @@ class RowEncoder(BlockComponent):
         with m.If(position.wraps):
             m.d.sync += group.eq(group + 1)
 
-        parity, busy = self._parity(m, code, delayed_flag(m, started, 1), coded)
+        parity, busy = self._parity(m, code, delayed_flag(m, started, 1, name="begun"), coded)
         waits = busy & position.last
         with m.FSM():
             with m.State("settings"):
@@ -111,12 +111,14 @@ class RowEncoder(BlockComponent):
         m.submodules.sums = sums = CheckSums(steps)
         m.submodules.parity = parity = ParityAccumulator(steps)
         wiring.connect(m, sums.sums, parity.sums)
+        byte = register(m, self.i.p.data)
+        byte_taken = delayed_flag(m, self.i.valid & self.i.ready, 1)
         m.d.comb += [
             sums.code.eq(code),
             sums.start.eq(start),
             # `coded` is known a clock after the first byte can be.
-            sums.byte.eq(register(m, self.i.p.data)),
-            sums.byte_valid.eq(delayed_flag(m, self.i.valid & self.i.ready, 1) & coded),
+            sums.byte.eq(byte),
+            sums.byte_valid.eq(byte_taken & coded),
             parity.code.eq(code),
             parity.start.eq(start),
         ]

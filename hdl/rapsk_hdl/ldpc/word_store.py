@@ -83,9 +83,12 @@ class WordStore(wiring.Component):
         write_address = register(m, self._in_half(address, delayed(m, halves.write_half, 2)))
         read_address = register(m, self._in_half(self.address, halves.read_half))
         write = delayed_flag(m, taken, 2)
-        writes = [delayed_flag(m, write & (bank == n), 1) for n in range(self._banks)]
+        writes = [
+            delayed_flag(m, write & (bank == n), 1, name=f"writes_bank{n}")
+            for n in range(self._banks)
+        ]
         reads = self._store(m, value, writes, write_address, read_address)
-        m.d.comb += self.chunk.eq(register(m, Cat(reads)))
+        m.d.comb += self.chunk.eq(register(m, Cat(reads), name="read_chunk"))
         return m
 
     def _in_half(self, address: Value, half: Value) -> Value:
@@ -133,7 +136,8 @@ class WordStore(wiring.Component):
         """The bank and chunk of the value being taken, two clocks later."""
         parts, chunks_per_word = self._shape.lifting // self._lanes, self._lanes // self._banks
         # Bit S·(banks·chunk + bank) + part of a group; parity groups take turns bit by bit.
-        group, in_parity = Signal(range(self._shape.groups)), Signal()
+        group = Signal(range(self._shape.groups))
+        in_parity = Signal()
         last_group = group == self._shape.groups - 1
         part = Counter(m, parts, taken & (~in_parity | last_group), "part")
         bank = Counter(m, self._banks, part.wraps, "bank")

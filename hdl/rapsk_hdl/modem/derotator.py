@@ -37,7 +37,8 @@ class Derotator(FreeRunning):
         super().__init__(modem)
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
-        (o,), marks = outlets, pulses(m, valid & beat.mark, _TURNED, "marked")
+        (o,) = outlets
+        marks = pulses(m, valid & beat.mark, _TURNED, "marked")
         jump, timeout = retuning_limits(self._profile.air)
         # Marks are a frame apart, so each has these registers to itself.
         mark = beat.shape()(register(m, beat, marks[0], "mark"))

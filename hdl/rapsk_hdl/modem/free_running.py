@@ -16,7 +16,8 @@ class Outlet:
     """Where the logic puts a beat: `p`, in any clock in which it raises `valid`."""
 
     def __init__(self, payload: data.View) -> None:
-        self.p, self.valid = payload, Signal()
+        self.p = payload
+        self.valid = Signal()
 
 
 class FreeRunning(BlockComponent):

@@ -97,7 +97,9 @@ class DoubleBuffer(wiring.Component):
     def __init__(self, write_latency: int) -> None:
         self._write_latency = write_latency
         # Halves so far, modulo 4.
-        self.taken, self.stored, self.read = Signal(2), Signal(2), Signal(2)
+        self.taken = Signal(2)
+        self.stored = Signal(2)
+        self.read = Signal(2)
         writer = {"filled": In(1), "writable": Out(1), "write_half": Out(1)}
         super().__init__(writer | {"drained": In(1), "readable": Out(1), "read_half": Out(1)})
 

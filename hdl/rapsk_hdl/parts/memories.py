@@ -134,7 +134,8 @@ class BankedRam:
         m, within, chosen = self._m, address[: self._BANK_BITS], address[self._BANK_BITS :]
         words = [register(m, bank.read(within, enable), enable, "bank") for bank in self._banks]
         spare = [0] * ((1 << len(chosen)) - len(words))
-        return register(m, Array([*words, *spare])[delayed(m, chosen, 2, enable)], enable)
+        bank = delayed(m, chosen, 2, enable)
+        return register(m, Array([*words, *spare])[bank], enable, "entry")
 
 
 class SmallRam:
@@ -156,10 +157,12 @@ class SmallRam:
 
 def delay_line(m: Module, value: Value, clocks: int) -> Value:
     """As `pipeline.delayed`, in a ring of LUTs."""
-    ring, place = SmallRam(m, "delay_line", len(value), clocks), Signal(range(_depth(clocks)))
+    ring = SmallRam(m, "delay_line", len(value), clocks)
+    place = Signal(range(_depth(clocks)))
     m.d.sync += place.eq(place + 1)
     ring.write(place, value, Const(1))
-    return register(m, ring.read(register(m, (place - (clocks - 2))[: len(place)])))
+    oldest = register(m, (place - (clocks - 2))[: len(place)])
+    return register(m, ring.read(oldest), name="ring_output")
 
 
 def _shape_for(entries: Iterable[int]) -> Shape:

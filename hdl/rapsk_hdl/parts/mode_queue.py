@@ -35,7 +35,8 @@ class ModeReader:
     """
 
     def __init__(self, m: Module, queue: ModeQueue, done: Value) -> None:
-        self._m, self._modes, read = m, queue.modes, Signal.like(queue.written)
+        self._m, self._modes = m, queue.modes
+        read = Signal.like(queue.written)
         with m.If(done):
             m.d.sync += read.eq(read + 1)
         self.mode = register(m, Value.cast(Array(queue.places)[read]), name="mode")
@@ -66,7 +67,9 @@ def by_mode(m: Module, mode: Value, values: Iterable[int]) -> Value:
     values = list(values)
     if (least := min(values)) >= 0:
         return register(m, look_up(m, values, mode))
-    return register(m, look_up(m, (value - least for value in values), mode) + least)
+    return register(
+        m, look_up(m, (value - least for value in values), mode) + least, name="mode_value"
+    )
 
 
 def by_mode_and_index(m: Module, mode: Value, index: Value, rows: Iterable[Sequence[int]]) -> Value:

@@ -38,7 +38,8 @@ class Cordic(BlockComponent):
         pipe = Pipeline(m, self.i, self.o, self.latency)
         width, angle_shape = constants.vector.width, shape_of(constants.angle)
 
-        i, q = pipe.register(self.i.p.i), pipe.register(self.i.p.q)
+        i = pipe.register(self.i.p.i)
+        q = pipe.register(self.i.p.q)
         left, origin = i[-1], ~Cat(i, q).any()
         x, y = (pipe.register(self._turned(part, left), "turned") for part in (i, q))
         angle = pipe.register(Mux(left, Const(constants.angle.min, angle_shape), 0), "angle")
@@ -54,7 +55,7 @@ class Cordic(BlockComponent):
             x, constants.vector.fraction, constants.length, rounding="floor", overflow="wrap"
         )
         # Spare registers on both sides let the multiplier lie far from the stages.
-        product = pipe.delayed(pipe.register(length) * constants.inverse_gain, 2)
+        product = pipe.delayed(pipe.register(length, name="length") * constants.inverse_gain, 2)
         magnitude = narrow(
             product,
             constants.length.fraction + constants.inverse_gain_format.fraction,
@@ -65,10 +66,12 @@ class Cordic(BlockComponent):
         phase = narrow(
             angle, constants.angle.fraction, profile.phase, rounding="half_up", overflow="wrap"
         )
-        defined = Mux(pipe.delayed(origin, self.latency - 2), 0, pipe.delayed(phase, 3))
+        at_origin = pipe.delayed(origin, self.latency - 2)
+        defined = Mux(at_origin, 0, pipe.delayed(phase, 3, name="phase"))
+        defined_phase = pipe.register(defined)
         m.d.comb += [
-            self.o.p.magnitude.eq(pipe.register(magnitude)),
-            self.o.p.phase.eq(pipe.register(defined)),
+            self.o.p.magnitude.eq(pipe.register(magnitude, name="magnitude")),
+            self.o.p.phase.eq(defined_phase),
         ]
         return m
 

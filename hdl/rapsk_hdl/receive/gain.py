@@ -82,16 +82,21 @@ class RingGain(wiring.Component):
         m = Module()
         geometry = self._geometry
         innermost, beyond_innermost = geometry.innermost, geometry.beyond_innermost(m, self.ring)
-        white = register(m, register(m, self.noise + innermost) + beyond_innermost, name="white")
+        inner_precision = register(m, self.noise + innermost)
+        white = register(m, inner_precision + beyond_innermost)
         excess = register(m, white - self.kappa, name="excess")
         lesser = register(m, Mux(excess < 0, register(m, white), self.kappa), name="lesser")
-        distance = register(m, _table_index(register(m, abs(excess))), name="distance")
+        apart = register(m, abs(excess))
+        distance = register(m, _table_index(apart))
         loss = register(m, look_up(m, sum_table(), distance), name="loss")
-        angular = register(m, delayed(m, lesser + geometry.phase_step, 3) - loss, name="angular")
+        angular_base = delayed(m, lesser + geometry.phase_step, 3)
+        angular = register(m, angular_base - loss)
 
-        base = Mux(self.radial, register(m, self.noise + geometry.spacing), angular)
+        radial_base = register(m, self.noise + geometry.spacing)
+        base = Mux(self.radial, radial_base, angular)
         precision = register(m, base + self.bit * LEVEL_STEP, name="precision")
-        gain = look_up(m, gain_table(self._profile), register(m, _table_index(precision)))
+        gain_index = register(m, _table_index(precision))
+        gain = look_up(m, gain_table(self._profile), gain_index)
         m.d.comb += self.gain.eq(register(m, gain))
         return m
 

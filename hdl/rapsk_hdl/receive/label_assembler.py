@@ -74,7 +74,8 @@ class LabelAssembler(wiring.Component):
 
     def _coded_rows(self, m: Module) -> list[Value]:
         """The chunk's bits on each coded level, at the clock of `positions`."""
-        address, valid = register(m, self.address), delayed_flag(m, self.valid, 1)
+        address = register(m, self.address)
+        valid = delayed_flag(m, self.valid, 1)
         arriving = register(m, self.decisions)
         latest = register(m, arriving)
         rows = []
@@ -105,4 +106,4 @@ class LabelAssembler(wiring.Component):
             rounding="half_up",
             overflow="saturate" if radial and self._profile.clamp else "wrap",
         )
-        return register(m, Cat(register(m, known), sliced), name="index")
+        return register(m, Cat(register(m, known, name="known"), sliced), name="index")

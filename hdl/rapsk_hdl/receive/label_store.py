@@ -53,7 +53,8 @@ class LabelStore(wiring.Component):
             m.d.sync += self.busy.eq(1)
 
         request = bits_stream(0).create()
-        address, level = Signal.like(written.value), Signal(range(profile.label_bits))
+        address = Signal.like(written.value)
+        level = Signal(range(profile.label_bits))
         # A level is many chunks long, so its length is known well before it ends.
         ends, is_last, row = self._plan(m, level, request.valid & request.ready & request.p.last)
         ends_level = Signal()
@@ -80,7 +81,8 @@ class LabelStore(wiring.Component):
             ram.write(written.value, bits, self.valid)
             word = pipe.register(ram.read(address, pipe.advance))
             rows += [word[start : start + lanes] for start in range(0, len(word), lanes)]
-        m.d.comb += chunks.p.data.eq(pipe.register(Array(rows)[pipe.delayed(row, 2)]))
+        chunk = pipe.register(Array(rows)[pipe.delayed(row, 2, name="row")])
+        m.d.comb += chunks.p.data.eq(chunk)
         return m
 
     def _plan(self, m: Module, level: Value, finished: Value) -> tuple[Value, Value, Value]:

@@ -53,7 +53,8 @@ class Llr(BlockComponent):
         m = Module()
         profile = self._profile
         m.submodules.gains = gains = RingGain(profile, self._geometry)
-        filling, running = Signal(), Signal()
+        filling = Signal()
+        running = Signal()
         pipe = Pipeline(m, self.i, self.o, self.latency, admit=running)
         ring = Counter(m, profile.rings, filling, "ring")
         m.d.comb += gains.ring.eq(ring.value)
@@ -67,11 +68,12 @@ class Llr(BlockComponent):
             with m.State("busy"):
                 with m.If(self.o.valid & self.o.ready & self.o.p.last):
                     m.next = "idle"
-        with m.If(delayed_flag(m, self.settings.valid & self.settings.ready, 1)):
+        settings_taken = delayed_flag(m, self.settings.valid & self.settings.ready, 1)
+        with m.If(settings_taken):
             m.d.sync += filling.eq(1)
         with m.If(ring.wraps):
             m.d.sync += filling.eq(0)
-        with m.If(delayed_flag(m, ring.wraps, gains.latency)):
+        with m.If(delayed_flag(m, ring.wraps, gains.latency, name="gains_filled")):
             m.d.sync += running.eq(1)
         with m.If(self.i.valid & self.i.ready & self.i.p.last):
             m.d.sync += running.eq(0)
@@ -152,7 +154,7 @@ class _Lane(wiring.Component):
         profile, decoder = self._profile, self._profile.decoder
         y = self._folded(m)
         cosine = look_up(m, cosine_table(profile), y[:-1])
-        gain = self._gain(m, delayed(m, self.label[: profile.ring_bits], 3))
+        gain = self._gain(m, delayed(m, self.label[: profile.ring_bits], 3, name="ring"))
         strength = narrow(
             register(m, gain * cosine, name="product"),
             profile.gain.fraction + profile.cosine.fraction,
@@ -163,7 +165,8 @@ class _Lane(wiring.Component):
         strength = register(m, strength[:-1], name="strength")
         strength = register(m, limited(strength, decoder.llr_limit))
         negative = delayed(m, y[-1] ^ y[-2], 4)
-        m.d.comb += self.llr.eq(register(m, Mux(negative, -strength, strength)))
+        signed_strength = register(m, Mux(negative, -strength, strength))
+        m.d.comb += self.llr.eq(signed_strength)
         return m
 
     def _folded(self, m: Module) -> Value:
@@ -179,7 +182,8 @@ class _Lane(wiring.Component):
         )
         negative = Signal(reset_less=True)
         whole = position[fraction:] - known
-        m.d.comb += difference.eq(register(m, Cat(position[:fraction], whole)))
+        wrapped_difference = register(m, Cat(position[:fraction], whole))
+        m.d.comb += difference.eq(wrapped_difference)
         m.d.sync += negative.eq(whole < 0)
 
         y = (difference.as_value() >> self.bit)[: fraction + 1]

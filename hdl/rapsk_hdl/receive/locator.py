@@ -29,7 +29,8 @@ class Locator(BlockComponent):
         m = Module()
         profile, scale = self._profile, radial_scale(self._profile)
         pipe = Pipeline(m, self.i, self.o, self.latency)
-        product = pipe.register(pipe.register(self.i.p.magnitude) * scale.slope, "product")
+        magnitude = pipe.register(self.i.p.magnitude)
+        product = pipe.register(magnitude * scale.slope, "product")
         radial = narrow(
             pipe.register(product - scale.intercept, "distance"),
             scale.fraction,
@@ -45,7 +46,7 @@ class Locator(BlockComponent):
             overflow="wrap",
         )
         m.d.comb += [
-            self.o.p.radial.eq(pipe.register(radial)),
-            self.o.p.angular.eq(pipe.delayed(angular, self.latency)),
+            self.o.p.radial.eq(pipe.register(radial, name="radial")),
+            self.o.p.angular.eq(pipe.delayed(angular, self.latency, name="angular")),
         ]
         return m

@@ -95,7 +95,8 @@ class ChannelEmulator(wiring.Component):
         scaled = value * pipeline.register(self.phase_sigma)
         fraction = GAUSSIAN.fraction + model.PHASE_SIGMA.fraction
         angle = narrow(scaled, fraction, model.ANGLE, rounding="floor", overflow="wrap")
-        angle, fraction = pipeline.register(angle, "angle"), model.ANGLE.fraction
+        angle = pipeline.register(angle, "angle")
+        fraction = model.ANGLE.fraction
         coarse = narrow(angle, fraction, model.COARSE_ANGLE, rounding="half_up", overflow="wrap")
         fine = narrow(angle, fraction, model.FINE_ANGLE, rounding="floor", overflow="wrap")
 

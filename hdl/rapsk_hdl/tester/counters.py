@@ -54,7 +54,8 @@ class CounterBank(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         amounts = list(self.i.p)
-        write, reached = Signal(), Signal()
+        write = Signal()
+        reached = Signal()
         place = Counter(m, len(amounts), write, "place")
         address = Signal.like(place.value)
         # Reset cannot clear a memory, so until the first beat its words count as 0.

@@ -58,7 +58,8 @@ class Link(wiring.Component):
             checker.o.p.shape(), (frames, errors)
         )
 
-        payload, run = payload_source(m, settings.seed), register(m, settings.run)
+        payload = payload_source(m, settings.seed)
+        run = register(m, settings.run)
         forward(m, transmitter.o, emulator.i)
         forward(m, buffered(m, emulator.o, "samples"), receiver.i)
         forward(m, buffered(m, receiver.o, "received"), checker.i)

@@ -64,7 +64,9 @@ class PayloadChecker(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         profile, sent = self._profile, payload_source(m, self.seed)
-        whole, summed, taken = Signal(), Signal(), Signal()
+        whole = Signal()
+        summed = Signal()
+        taken = Signal()
         m.d.comb += [
             self.i.ready.eq(sent.valid & ~whole),
             taken.eq(self.i.valid & self.i.ready),

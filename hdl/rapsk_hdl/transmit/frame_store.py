@@ -56,8 +56,12 @@ class FrameStore(BlockComponent):
 
         for level in range(self._levels):
             store = Ram(m, f"row_{level}", 8, 1 << len(write_address))
-            store.write(write_address, write_data, delayed_flag(m, taken & (row.value == level), 1))
+            store.write(
+                write_address,
+                write_data,
+                delayed_flag(m, taken & (row.value == level), 1, name=f"writes_row{level}"),
+            )
             byte = store.read(Cat(symbol.value[3:], halves.read_half), pipeline.advance)
-            chosen = pipeline.register(byte).bit_select(bit, 1)
-            m.d.comb += self.o.p.label[level].eq(pipeline.register(chosen))
+            chosen = pipeline.register(byte, name=f"byte{level}").bit_select(bit, 1)
+            m.d.comb += self.o.p.label[level].eq(pipeline.register(chosen, name=f"bit{level}"))
         return m

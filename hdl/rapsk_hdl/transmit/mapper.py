@@ -50,7 +50,10 @@ class Mapper(BlockComponent):
         phasor = unit.read_port()
         m.d.comb += [phasor.addr.eq(phase), phasor.en.eq(pipeline.advance)]
         cosine, sine = (pipeline.register(part, "phasor") for part in phasor.data)
-        real, imag = (pipeline.delayed(_entry(t, ring), 2) for t in (table.real, table.imag))
+        real, imag = (
+            pipeline.delayed(_entry(t, ring), 2, name="coefficient")
+            for t in (table.real, table.imag)
+        )
 
         def product(a: Signal, b: Signal) -> Signal:
             return pipeline.register(a * b, "product")

@@ -70,6 +70,7 @@ class Transmitter(BlockComponent):
             mapper.settings.p.real.eq(registers.settings.real),
             mapper.settings.p.imag.eq(registers.settings.imag),
         ]
-        with m.If(delayed_flag(m, self.o.valid & self.o.ready & self.o.p.last, 1)):
+        frame_sent = delayed_flag(m, self.o.valid & self.o.ready & self.o.p.last, 1)
+        with m.If(frame_sent):
             m.d.sync += registers.status.frames.eq(registers.status.frames + 1)
         return m

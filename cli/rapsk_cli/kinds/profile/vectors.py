@@ -41,7 +41,8 @@ def _of_capture(profile: Profile, iq: IqInput, request: VectorRequest) -> Vector
     with iq.reading() as capture:
         calibration = calibrate(profile, capture, iq.gain, request.snr, request.kappa)
         with progress("Frames", min(capture.frames, request.frames or capture.frames)) as advance:
-            options = request.contents | {"frames": request.frames, "advance": advance}
+            options: dict[str, Any] = {"frames": request.frames, "advance": advance}
+            options |= request.contents
             made = sources.from_capture(request.output, profile, capture, calibration, **options)
         failed = "receiver" in made.blocks and not _good_frames(made).any()
         cause = [f"every frame fails; {diagnose(profile, capture, calibration)}"] if failed else []

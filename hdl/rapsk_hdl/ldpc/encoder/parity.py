@@ -73,7 +73,8 @@ class ParityAccumulator(wiring.Component):
         term, totalling = self.sums.term, self.sums.term_valid
         running = GroupRegister(self._shape.lifting, self._parts, "running")
         carry = Signal(reset_less=True)  # the totals of the columns before this byte
-        above, parity = Signal(8), Signal(8)
+        above = Signal(8)
+        parity = Signal(8)
         before = Cat(carry ^ above[:column].xor() for column in range(8))
         m.d.comb += [
             above.eq(running.first_byte),

@@ -99,7 +99,8 @@ class ParityDeinterleaver(wiring.Component):
         in_parity = self._in_parity(m, code, taken, written)
         column = Counter(m, self._shape.group_bytes, taken, "column")
         # The places of the first bit of this parity group, and of this byte.
-        group_start, place = Signal(range(length)), Signal(range(length + 1))
+        group_start = Signal(range(length))
+        place = Signal(range(length + 1))
         stride = by_code(m, code, {c: _BANKS * c.q for c in codes})
         with m.If(taken):
             m.d.sync += place.eq(place + Mux(in_parity, stride, _BANKS))
@@ -124,7 +125,8 @@ class ParityDeinterleaver(wiring.Component):
         skews = {c: math.gcd(c.q, _BANKS) for c in self._codes}
         last_byte = by_code(m, code, {c: c.q // count - 1 for c, count in skews.items()})
         mask = by_code(m, code, {c: count - 1 for c, count in skews.items()})
-        byte, skew = Signal(len(last_byte)), Signal(range(_BANKS))
+        byte = Signal(len(last_byte))
+        skew = Signal(range(_BANKS))
         with m.If(~in_parity):
             m.d.sync += byte.eq(0)
         with m.Elif(step):

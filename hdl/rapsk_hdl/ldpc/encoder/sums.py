@@ -77,14 +77,16 @@ class CheckSums(wiring.Component):
             m.d.sync += self.busy.eq(1)
         with m.Elif(clock.wraps & whole.ends_group):
             m.d.sync += self.busy.eq(0)
-        step, busy = self._word_by_word(m, whole, clock.first), delayed_flag(m, self.busy, 1)
+        step = self._word_by_word(m, whole, clock.first)
+        busy = delayed_flag(m, self.busy, 1)
 
         m.submodules.rotator = rotator = Rotator(self._program.lanes, 1)
         part = Array(group.parts)[step.part]
         latency = 1 + rotator.latency
+        rotation = register(m, step.rotation)
         m.d.comb += [
             rotator.i.eq(register(m, part, name="part")),
-            rotator.amount.eq(register(m, step.rotation)),
+            rotator.amount.eq(rotation),
             sums.term.eq(rotator.o),
         ]
 
@@ -92,22 +94,20 @@ class CheckSums(wiring.Component):
         address = delayed(m, step.word, latency - READ_LATENCY)
         updating = delayed_flag(m, busy & step.active, latency - READ_LATENCY)
         stored = store.read(Mux(updating, address, sums.address))
-        updated = sums.term ^ Mux(delayed(m, step.fresh, latency), 0, sums.word)
+        updated = sums.term ^ Mux(delayed(m, step.fresh, latency, name="fresh"), 0, sums.word)
         store.write(delayed(m, address, READ_LATENCY), updated, sums.term_valid)
+        summed = delayed_flag(m, clock.wraps & whole.ends_code, latency + 2)
         m.d.comb += [
             sums.word.eq(register(m, stored, name="word")),
             sums.term_valid.eq(delayed_flag(m, updating, READ_LATENCY)),
-            sums.done.eq(delayed_flag(m, clock.wraps & whole.ends_code, latency + 2)),
+            sums.done.eq(summed),
         ]
         return m
 
     def _word_by_word(self, m: Module, whole: data.View, first: Value) -> data.View:
         """A clock later, the step with the `part`, `rotation` and `word` of each of its clocks."""
-        step, parts, lanes = (
-            Signal(whole.shape(), reset_less=True),
-            self._program.parts,
-            self._program.lanes,
-        )
+        step = Signal(whole.shape(), reset_less=True)
+        parts, lanes = self._program.parts, self._program.lanes
         with m.If(first):
             m.d.sync += step.eq(whole)
         with m.Else():
@@ -119,7 +119,8 @@ class CheckSums(wiring.Component):
 
     def _gather(self, m: Module) -> tuple[GroupRegister, Value]:
         """The latest whole group, and a pulse in the clock before it changes."""
-        valid, byte = delayed_flag(m, self.byte_valid, 1), register(m, self.byte[::-1])
+        valid = delayed_flag(m, self.byte_valid, 1)
+        byte = register(m, self.byte[::-1])
         shape, parts = self._program.shape, self._program.parts
         gathered = GroupRegister(shape.lifting, parts, "gathered")
         group = GroupRegister(shape.lifting, parts, "group")

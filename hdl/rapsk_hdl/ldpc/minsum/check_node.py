@@ -96,14 +96,10 @@ class CheckNodeInput(wiring.Component):
         m.d.comb += self.belief.eq(delayed(m, held, self.belief_latency - 1))
 
         value, present = self.belief.value, ~self.absent
-        magnitude, negative, was_negative = (
-            delayed(m, part, self.take_latency - self.belief_latency)
-            for part in (
-                Mux(present, self._magnitude(value), strongest),
-                value[-1] & present,
-                self.belief.was_negative & present,
-            )
-        )
+        wait = self.take_latency - self.belief_latency
+        magnitude = delayed(m, Mux(present, self._magnitude(value), strongest), wait)
+        negative = delayed(m, value[-1] & present, wait)
+        was_negative = delayed(m, self.belief.was_negative & present, wait)
 
         so_far = Signal(self.summary.shape(), reset_less=True)
         with m.If(self.take):
@@ -213,16 +209,16 @@ class CheckNodeOutput(wiring.Component):
         base = register(m, Mux(self.load, self.llr, value), name="base")
 
         total = Cat(1, base).as_signed() + Cat(message[-1], message).as_signed()
+        updated_posterior = delayed(m, total[1 : len(base) + 1], self.latency - 1)
         m.d.comb += [
-            self.posterior.eq(delayed(m, total[1 : len(base) + 1], self.latency - 1)),
+            self.posterior.eq(updated_posterior),
             self.message.eq(delayed(m, message, self.latency - 1)),
         ]
         was_negative = delayed(m, self.belief.was_negative, self.latency)
         failed = delayed(m, summary.failed, self.latency)
         flipped = self.due & (self.posterior[-1] != was_negative)
-        m.d.comb += self.unsettled.eq(
-            delayed(m, failed | flipped, self.unsettled_latency - self.latency)
-        )
+        check_unsettled = delayed(m, failed | flipped, self.unsettled_latency - self.latency)
+        m.d.comb += self.unsettled.eq(check_unsettled)
         return m
 
 

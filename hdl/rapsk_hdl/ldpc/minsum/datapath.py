@@ -27,8 +27,10 @@ class _Timeline:
     def __init__(self, m: Module, run: Value, valid: Value, edge: data.View, clocks: int) -> None:
         self.valid, self.edge = [valid], [edge]
         for _ in range(clocks):
-            self.valid.append(delayed_flag(m, self.valid[-1] & run, 1))
-            self.edge.append(edge.shape()(register(m, self.edge[-1], name="edge")))
+            self.valid.append(
+                delayed_flag(m, self.valid[-1] & run, 1, name=f"valid{len(self.valid)}")
+            )
+            self.edge.append(edge.shape()(register(m, self.edge[-1], name=f"edge{len(self.edge)}")))
 
 
 class Datapath(wiring.Component):
@@ -122,10 +124,8 @@ class Datapath(wiring.Component):
         held = register(m, rotations.read(edge[0].word, valid[0]), name="held")
         turn = register(m, edge[timing.fetch].rotation - held, name="turn")
         word = posteriors.read(edge[timing.word_read].word, valid[timing.word_read])
-        m.d.comb += [
-            rotator.amount.eq(register(m, turn + Mux(turn < 0, len(node_inputs), 0))),
-            rotator.i.eq(register(m, word, name="word")),
-        ]
+        rotation = register(m, turn + Mux(turn < 0, len(node_inputs), 0))
+        m.d.comb += [rotator.amount.eq(rotation), rotator.i.eq(register(m, word, name="word"))]
         at = timing.message_read
         address = self._edge_counter(m, valid[at], edge[at])
         old = Mux(edge[at + Ram.read_latency].stored, messages.read(address, valid[at]), 0)
@@ -136,7 +136,8 @@ class Datapath(wiring.Component):
 
     def _accumulate(self, m: Module, reading: _Timeline, node_inputs: list[CheckNodeInput]) -> None:
         edge, valid, at = reading.edge, reading.valid, self._timing.taken
-        place, first = Signal(range(self._degree)), Signal(init=1)
+        place = Signal(range(self._degree))
+        first = Signal(init=1)
         with m.If(valid[at]):
             m.d.sync += first.eq(edge[at].ends_layer)
             m.d.sync += place.eq(Mux(edge[at].ends_layer, 0, place + 1))
@@ -214,18 +215,17 @@ class Datapath(wiring.Component):
         rotations.write(word, Mux(loading, 0, edge[0].rotation), enable)
         enable = delayed(m, enable, at)
         updated = Cat(node_output.posterior for node_output in node_outputs)
-        posteriors.write(delayed(m, word, at), updated, enable)
+        posteriors.write(delayed(m, word, at, name="written_word"), updated, enable)
         address = self._edge_counter(m, valid[at], edge[at])
         messages.write(address, Cat(node_output.message for node_output in node_outputs), enable)
 
+        hard_decisions = delayed(
+            m, Cat(node_output.posterior[-1] for node_output in node_outputs), done - at
+        )
         m.d.comb += [
             self.done_valid.eq(valid[done]),
             self.done.eq(edge[done]),
-            self.decisions.eq(
-                delayed(
-                    m, Cat(node_output.posterior[-1] for node_output in node_outputs), done - at
-                )
-            ),
+            self.decisions.eq(hard_decisions),
             self.unsettled.eq(Cat(node_output.unsettled for node_output in node_outputs)),
         ]
 

@@ -50,7 +50,8 @@ class DecisionStore(wiring.Component):
         store = Ram(m, "store", entry.size, words, worth_packing(words))
         turn_back = Mux(self.edge.rotation == 0, 0, lanes - self.edge.rotation)
         value = register(m, Cat(self.decisions, turn_back)[: entry.size])
-        store.write(register(m, self.edge.word), value, delayed_flag(m, self.keep, 1))
+        written_word = register(m, self.edge.word)
+        store.write(written_word, value, delayed_flag(m, self.keep, 1))
 
         advance = self.o.ready | ~self.o.valid
         reading = Signal()
@@ -64,7 +65,7 @@ class DecisionStore(wiring.Component):
 
         rotator = Rotator(lanes, 1)
         m.submodules.rotator = EnableInserter(advance)(rotator)
-        stored = entry(register(m, store.read(word.value, advance), advance))
+        stored = entry(register(m, store.read(word.value, advance), advance, name="stored"))
         latency = 2 + rotator.latency
         m.d.comb += [
             rotator.i.eq(stored.bits),

@@ -55,16 +55,20 @@ class Sequencer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, rom = Module(), self._rom
-        address, playing = Signal(range(len(rom.entries))), Signal(WARNING_CLOCKS + 2)
+        address = Signal(range(len(rom.entries)))
+        playing = Signal(WARNING_CLOCKS + 2)
         m.d.sync += playing.eq(Mux(self.run, Cat(1, playing), 0))
         entry, fetched = look_up_record(m, rom.entries, address), playing[WARNING_CLOCKS]
         ends_run = fetched & entry.ends_soon
         layer = self._follow_layers(m, address, ends_run | ~playing[0])
         ends_layer = delayed_flag(m, ends_run, WARNING_CLOCKS + 1)
-        ends_iteration = ends_layer & delayed(m, layer.ends_iteration, WARNING_CLOCKS + 1)
+        last_layer = delayed(m, layer.ends_iteration, WARNING_CLOCKS + 1)
+        ends_iteration = ends_layer & last_layer
 
-        within = register(m, delayed(m, layer.part, WARNING_CLOCKS) - entry.lag, name="within")
-        first_word, held = register(m, entry.group * rom.parts), entry.shape()(register(m, entry))
+        layer_part = delayed(m, layer.part, WARNING_CLOCKS)
+        within = register(m, layer_part - entry.lag)
+        first_word = register(m, entry.group * rom.parts)
+        held = entry.shape()(register(m, entry))
         less = Mux(held.rotation == 0, self._lanes - 1, held.rotation - 1)
         due, stored = self._take_turns(m, rom.shares, playing[-1], ends_iteration)
         edge = {
@@ -76,13 +80,17 @@ class Sequencer(wiring.Component):
             "due": due.bit_select(held.share, 1),
             "stored": stored.bit_select(held.share, 1),
         }
-        m.d.comb += [self.edge[name].eq(register(m, value)) for name, value in edge.items()]
+        m.d.comb += [
+            self.edge[name].eq(register(m, value, name=f"edge_{name}"))
+            for name, value in edge.items()
+        ]
         m.d.sync += self.valid.eq(self.run & playing[-1] & held.valid)
         return m
 
     def _follow_layers(self, m: Module, address: Signal, jumps: Value) -> data.View:
         """Steps `address` through each layer's run. Returns the layer that it is in."""
-        place, start = Signal(range(len(self._rom.layers))), by_code(m, self.code, self._rom.starts)
+        place = Signal(range(len(self._rom.layers)))
+        start = by_code(m, self.code, self._rom.starts)
         upcoming = look_up_record(m, self._rom.layers, place)
         m.d.sync += address.eq(Mux(jumps, upcoming.first, address + 1))
         with m.If(jumps):
@@ -94,7 +102,8 @@ class Sequencer(wiring.Component):
         m: Module, shares: list[tuple[int, int]], active: Value, ends_iteration: Value
     ) -> tuple[Signal, Signal]:
         """For each (turn, turns): is it due now, and has it been before."""
-        due, stored = Signal(len(shares)), Signal(len(shares))
+        due = Signal(len(shares))
+        stored = Signal(len(shares))
         passed_on = Cat(due[shares.index(((turn - 1) % turns, turns))] for turn, turns in shares)
         with m.If(~active):
             m.d.sync += [due.eq(Cat(turn == 0 for turn, _ in shares)), stored.eq(0)]

@@ -71,7 +71,7 @@ class EarlyTermination(wiring.Component):
         m = Module()
         starts = range(0, self._lanes, _LANES_PER_GATE)
         gates = Cat(self.unsettled[start : start + _LANES_PER_GATE].any() for start in starts)
-        unsettled = register(m, register(m, gates).any(), name="unsettled")
+        unsettled = register(m, register(m, gates, name="gates").any(), name="unsettled")
         edge = self.kept_edge
         active = delayed_flag(m, self.valid, 2) & self.run & ~self.stopped
         m.d.comb += [
@@ -80,7 +80,8 @@ class EarlyTermination(wiring.Component):
             self.keep.eq(active & edge.due),
         ]
 
-        quiet_layers, layer_unsettled = Signal.like(self.last_layer), Signal()
+        quiet_layers = Signal.like(self.last_layer)
+        layer_unsettled = Signal()
         # Layers are three edges or more, so these are up to date when one ends.
         one_to_go = register(m, quiet_layers == self.last_layer)
         at_limit = register(m, self.iterations >= self.iteration_limit)

@@ -1,6 +1,6 @@
 """Symbols to payload bytes, in a mode that may change with every frame."""
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Module
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,6 +18,7 @@ from rapsk_hdl.parts.buffers import Fifo, buffered
 from rapsk_hdl.parts.mode_queue import ModeQueue, ModeReader
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 from rapsk_hdl.parts.streams import forward, shape_of
+from rapsk_hdl.receive._sweeps import Sweeps
 from rapsk_hdl.receive.cordic import Cordic
 from rapsk_hdl.receive.label_assembler import position_layout
 
@@ -96,6 +97,7 @@ class Decoder(wiring.Component):
         m.submodules.store = store = WordStore(envelope, position_layout(envelope).size)
         forward(m, cordic.o, locator.i)
         positions = locator.o
+        frame_ended = delayed_flag(m, positions.valid & positions.p.last, 1)
         m.d.comb += [
             cordic.i.valid.eq(self.valid),
             cordic.i.p.eq(self.symbol),
@@ -103,63 +105,21 @@ class Decoder(wiring.Component):
             positions.ready.eq(1),
             store.i.valid.eq(positions.valid),
             store.i.p.eq(Cat(positions.p.radial, positions.p.angular)),
-            store.rewind.eq(delayed_flag(m, positions.valid & positions.p.last, 1)),
+            store.rewind.eq(frame_ended),
             self.room.eq(delayed_flag(m, store.i.ready, 1)),
         ]
         return store
 
     def _decode(self, m: Module, store: WordStore, noises: stream.Interface) -> stream.Interface:
-        """As `Multistage`: a sweep for each coded level, and one more."""
-        modem, sweeping, prepare = self._modem, Signal(), Signal()
-        reader = ModeReader(m, self._queue, store.release)
+        modem, reader = self._modem, ModeReader(m, self._queue, store.release)
         m.submodules.assembler = assembler = ModeLabelAssembler(modem, reader.mode)
         m.submodules.labels = labels = ModeLabelStore(modem, self._queue)
         m.submodules.decoder = decoder = ModeLevelDecoder(modem, reader.mode)
-        step = assembler.step
-        final = register(m, step == reader.of(lambda mode: len(mode.codes)), name="final")
-        valid = delayed_flag(m, store.read, assembler.latency)
-        last, takes_decisions = (
-            delayed_flag(m, store.read & store.at_end, assembler.latency),
-            register(m, step != 0),
-        )
+        sweeps = Sweeps(m, store, assembler, labels, decoder, reader.of(lambda e: len(e.codes)))
+        sweeps.sequence(reader.present, settle=True)
+        noise = register(m, noises.p)
         m.d.comb += [
-            store.read.eq(sweeping & (decoder.decisions.valid | ~takes_decisions)),
-            store.release.eq(last & final),
             noises.ready.eq(store.release),
-            assembler.valid.eq(store.read),
-            assembler.address.eq(store.address),
-            assembler.positions.eq(store.chunk),
-            assembler.decisions.eq(decoder.decisions.p),
-            labels.valid.eq(valid & final),
-            labels.labels.eq(assembler.labels),
-            Cat(decoder.settings.noise, decoder.settings.kappa).eq(register(m, noises.p)),
-            decoder.step.eq(step),
-            decoder.prepare.eq(prepare & ~final),
-            decoder.valid.eq(valid & ~final),
-            decoder.last.eq(last),
-            decoder.positions.eq(assembler.labelled_positions),
-            decoder.labels.eq(assembler.labels),
-            decoder.decisions.ready.eq(sweeping & takes_decisions),
+            Cat(decoder.settings.noise, decoder.settings.kappa).eq(noise),
         ]
-        may_sweep: Value = final & ~labels.busy | ~final & decoder.ready
-        with m.FSM():
-            with m.State("idle"), m.If(store.filled & reader.present):
-                m.next = "settle"
-            with m.State("settle"):
-                m.next = "prepare"
-            with m.State("prepare"):
-                m.d.comb += prepare.eq(1)
-                m.next = "wait"
-            with m.State("wait"), m.If(may_sweep):
-                m.d.sync += sweeping.eq(1)
-                m.next = "sweep"
-            with m.State("sweep"):
-                with m.If(store.read & store.at_end):
-                    m.d.sync += sweeping.eq(0)
-                with m.If(last & final):
-                    m.d.sync += step.eq(0)
-                    m.next = "idle"
-                with m.Elif(last):
-                    m.d.sync += step.eq(step + 1)
-                    m.next = "settle"
         return labels.o

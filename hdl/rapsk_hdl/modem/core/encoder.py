@@ -103,10 +103,13 @@ class Encoder(wiring.Component):
             shape=parts, depth=envelope.phases, init=phasors(envelope).tolist()
         )
         port = unit.read_port()
-        m.d.comb += [port.addr.eq(pipe.register(phase[:above])), port.en.eq(pipe.advance)]
+        m.d.comb += [
+            port.addr.eq(pipe.register(phase[:above], name="phase")),
+            port.en.eq(pipe.advance),
+        ]
         for name, part in zip("iq", port.data, strict=True):
-            exact = pipe.delayed(radius * pipe.register(part), 2)
+            exact = pipe.delayed(radius * pipe.register(part, name=f"unit_{name}"), 2)
             fraction = 2 * envelope.coefficient.fraction
             fitted = narrow(exact, fraction, envelope.iq, rounding="half_up", overflow="saturate")
-            m.d.comb += symbols.p[name].eq(pipe.register(fitted))
+            m.d.comb += symbols.p[name].eq(pipe.register(fitted, name=f"symbol_{name}"))
         return symbols

@@ -13,22 +13,7 @@ from rapsk_hdl.receive.label_store import LabelStore
 class ModeLabelAssembler(LabelAssembler):
     """As `LabelAssembler`, for the mode at place `mode`, which holds still through a frame.
 
-    Members
-    -------
-    step : In(range(coded levels + 1))
-        How many coded levels have been decoded.
-    valid : In(1)
-        The two below count in this clock.
-    address : In(range(chunks))
-        The chunk's number.
-    decisions : In(llr_lanes)
-        Its bits on the latest decoded level, which are remembered for later steps.
-    positions : In(ArrayLayout(position_layout, llr_lanes))
-        From the store, `WordStore.latency` clocks after `valid`.
-    labelled_positions : Out(ArrayLayout(position_layout, llr_lanes))
-        The same, in step with `labels`.
-    labels : Out(ArrayLayout(label_bits, llr_lanes))
-        The ring and the phase, each in the low bits of the envelope's.
+    A label has its ring and its phase each in the low bits of the envelope's.
     """
 
     latency = LabelAssembler.latency + 1
@@ -79,19 +64,7 @@ class ModeLabelAssembler(LabelAssembler):
 
 
 class ModeLabelStore(LabelStore):
-    """As `LabelStore`, for the modes of `queue`.
-
-    Members
-    -------
-    valid : In(1)
-        `labels` is the frame's next chunk. The final one starts `o`.
-    labels : In(ArrayLayout(label_bits, llr_lanes))
-        In word order, and in the envelope's places.
-    busy : Out(1)
-        A frame is being read, and no other may be written.
-    o : Out(stream of data: 8, last)
-        Each level's bits without their parity.
-    """
+    """As `LabelStore`, for the modes of `queue`, with labels in the envelope's places."""
 
     def __init__(self, modem: Modem, queue: ModeQueue) -> None:
         super().__init__(envelope_of(modem))
@@ -103,8 +76,9 @@ class ModeLabelStore(LabelStore):
             [each.k // envelope.llr_lanes - 2 for each in mode.levels] for mode in self._queue.modes
         )
         gap = reader.of(lambda mode: envelope.ring_bits - mode.ring_bits)
+        last_level = register(m, level == reader.of(lambda mode: mode.label_bits - 1))
         return (
             register(m, by_mode_and_index(m, reader.mode, level, ends)),
-            register(m, level == reader.of(lambda mode: mode.label_bits - 1)),
+            last_level,
             (level + Mux(level >= reader.of(lambda mode: mode.ring_bits), gap, 0))[: len(level)],
         )

@@ -22,30 +22,8 @@ from rapsk_hdl.receive.llr import Llr
 class ModeLevelDecoder(LevelDecoder):
     """As `LevelDecoder`, for the mode at place `mode`, which holds still through a frame.
 
-    Each level's iteration limit is what the frame's budget leaves it.
-
-    Members
-    -------
-    settings : In(noise: 11, kappa: 11, iteration_limit: 8)
-        Steady from a clock before `prepare`.
-    step : In(range(coded levels))
-        Which of the mode's coded levels; steady likewise.
-    prepare : In(1)
-        A pulse that sets both parts up for it.
-    ready : Out(1)
-        The level's chunks may come, at any pace.
-    valid : In(1)
-        The three below count in this clock.
-    last : In(1)
-        The level's final chunk.
-    positions : In(ArrayLayout(position_layout, llr_lanes))
-        The chunk's symbols.
-    labels : In(ArrayLayout(label_bits, llr_lanes))
-        Their bits on the levels below, in the envelope's places.
-    decisions : Out(stream of llr_lanes)
-        The level's decoded chunks.
-    outcomes : Out(ArrayLayout(converged: 1, iterations: 8, coded levels))
-        The latest levels', last in the highest place.
+    Each level's iteration limit is what the frame's budget leaves it. Labels are in the
+    envelope's places, and `outcomes` has the latest level in its highest.
     """
 
     def __init__(self, modem: Modem, mode: Value) -> None:
@@ -103,7 +81,8 @@ class ModeLevelDecoder(LevelDecoder):
         free, rest = (
             Signal(range(2 * self._modem.air.frame_samples), name=name) for name in ("free", "rest")
         )
-        running, limit = Signal(), settings.p.iteration_limit
+        running = Signal()
+        limit = settings.p.iteration_limit
         extra = register(m, decoder.status.p.iterations - RESERVED_ITERATIONS)
         spent = register(m, extra * register(m, cost, settings.valid))
         with m.If(delayed_flag(m, decoder.status.valid, 2)):

@@ -42,9 +42,9 @@ class ModeLocator(wiring.Component):
         shift = by_mode(m, self.mode, (max(shift - least, 0) for shift in shifts))
         most = by_mode(m, self.mode, (core.position(radial=True).max for core in cores))
 
-        distance = pipe.register(
-            pipe.register(pipe.register(self.i.p.magnitude) * slope) - intercept
-        )
+        magnitude = pipe.register(self.i.p.magnitude)
+        product = pipe.register(magnitude * slope)
+        distance = pipe.register(product - intercept)
         radial = pipe.register(distance.shift_right(least) >> shift, "radial")
         held = (
             Mux(radial < 0, 0, Mux(radial > most, most, radial))
@@ -52,9 +52,11 @@ class ModeLocator(wiring.Component):
             else radial & most
         )
         spare = (arithmetic.phase_bits - core.position(radial=False).width for core in cores)
-        angular = pipe.register(self.i.p.phase.as_unsigned()) >> by_mode(m, self.mode, spare)
+        phase = pipe.register(self.i.p.phase.as_unsigned())
+        angular = phase >> by_mode(m, self.mode, spare)
+        held_radial = pipe.register(held)
         m.d.comb += [
-            self.o.p.radial.eq(pipe.register(held)),
-            self.o.p.angular.eq(pipe.delayed(angular[: len(self.o.p.angular)], 4)),
+            self.o.p.radial.eq(held_radial),
+            self.o.p.angular.eq(pipe.delayed(angular[: len(self.o.p.angular)], 4, name="angular")),
         ]
         return m

@@ -70,11 +70,13 @@ class PageStore(wiring.Component):
     def _write(
         self, m: Module, halves: DoubleBuffer, free: stream.Interface, table: Ram, store: BankedRam
     ) -> None:
-        taken, unused = self.i.valid & self.i.ready, Signal(range(self._pages + 1))
+        taken = self.i.valid & self.i.ready
+        unused = Signal(range(self._pages + 1))
         column = Counter(m, self._row_bytes, taken, "column")
         row = Counter(m, self._rows, column.wraps, "row")
         # Pages that were never used come first, so that reset need not fill the free list.
-        used_all, opens = Signal(), Signal(init=1)
+        used_all = Signal()
+        opens = Signal(init=1)
         page = Signal(range(self._pages), reset_less=True)
         with m.If(taken):
             m.d.sync += opens.eq(column.last | column.value[: self._page_bits].all())
@@ -88,13 +90,12 @@ class PageStore(wiring.Component):
             halves.filled.eq(row.wraps),
             self.stored.eq(row.wraps),
         ]
-        written, place = delayed_flag(m, taken, 1), register(m, column.value)
-        table.write(
-            Cat(place[self._page_bits :], register(m, Cat(halves.write_half, row.value))),
-            page,
-            written,
-        )
-        store.write(Cat(place[: self._page_bits], page), register(m, self.i.p.data), written)
+        written = delayed_flag(m, taken, 1)
+        place = register(m, column.value)
+        written_row = register(m, Cat(halves.write_half, row.value))
+        table.write(Cat(place[self._page_bits :], written_row), page, written)
+        written_byte = register(m, self.i.p.data)
+        store.write(Cat(place[: self._page_bits], page), written_byte, written)
 
     def _read(
         self, m: Module, halves: DoubleBuffer, free: stream.Interface, table: Ram, store: BankedRam
@@ -104,7 +105,8 @@ class PageStore(wiring.Component):
         request, result = (stream.Signature(layout).create() for _ in range(2))
         latency = 2 + store.read_latency
         pipe, step = Pipeline(m, request, result, latency), request.valid & request.ready
-        row, ends_frame = Signal(range(self._levels)), Signal()
+        row = Signal(range(self._levels))
+        ends_frame = Signal()
         reader = ModeReader(m, self._rows.queue, ends_frame)
         is_last = row == reader.of(lambda mode: mode.label_bits - 1)
         column = Counter(m, self._row_bytes, step & is_last, "column")
@@ -118,22 +120,29 @@ class PageStore(wiring.Component):
         ]
         within = column.value[: self._page_bits]
         page = table.read(Cat(column.value[self._page_bits :], halves.read_half, row), pipe.advance)
-        page, closes = pipe.register(page), step & (column.last | within.all())
+        page = pipe.register(page)
+        closes = step & (column.last | within.all())
+        page_closed = delayed_flag(
+            m, delayed_flag(m, closes, 2, pipe.advance, name="closes") & pipe.advance, 1
+        )
         m.d.comb += [
-            result.p.data.eq(store.read(Cat(pipe.delayed(within, 2), page), pipe.advance)),
+            result.p.data.eq(
+                store.read(Cat(pipe.delayed(within, 2, name="within"), page), pipe.advance)
+            ),
             result.p.row.eq(pipe.delayed(row, latency)),
             result.p.final.eq(pipe.delayed(column.last, latency)),
-            free.valid.eq(
-                delayed_flag(m, delayed_flag(m, closes, 2, pipe.advance) & pipe.advance, 1)
-            ),
+            free.valid.eq(page_closed),
             free.p.eq(register(m, page)),
         ]
         return buffered(m, result, "bytes")
 
     def _turn(self, m: Module, rows: stream.Interface) -> None:
         """Gathers a column while the one before leaves."""
-        gathered, sending = ([Signal(8) for _ in range(self._levels)] for _ in range(2))
-        complete, final, ends = Signal(), Signal(), Signal()
+        gathered = [Signal(8, name=f"gathered{n}") for n in range(self._levels)]
+        sending = [Signal(8, name=f"sending{n}") for n in range(self._levels)]
+        complete = Signal()
+        final = Signal()
+        ends = Signal()
         m.d.comb += rows.ready.eq(~complete)
         with m.If(rows.valid & rows.ready):
             m.d.sync += Array(gathered)[rows.p.row].eq(rows.p.data)

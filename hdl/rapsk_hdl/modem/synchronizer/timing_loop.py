@@ -39,7 +39,8 @@ class TimingLoop:
         self, m: Module, launch: Value, timing_error: Value, gains: data.View, adapts: Value
     ) -> Value:
         """Steps the loop early in each slot. Returns the slot's step from sample to sample."""
-        after, correction = pulses(m, launch, _UPDATED, "launch"), self._correction
+        after = pulses(m, launch, _UPDATED, "launch")
+        correction = self._correction
         deviation = register(m, self.clock + correction)
         upcoming_step = register(m, (1 << TIME_FRACTION) + deviation)
         step = register(m, upcoming_step[: TIME_FRACTION + 1], launch)

@@ -72,7 +72,8 @@ class ModemLink(wiring.Component):
         return m
 
     def _count(self, m: Module, checker: PayloadChecker, overrun: Value) -> None:
-        status, (low, high), carry = self.status, self.status.good_bytes, Signal()
+        status, (low, high) = self.status, self.status.good_bytes
+        carry = Signal()
         m.d.sync += [
             status.good_frames.eq(status.good_frames + checker.good),
             status.wrong_frames.eq(status.wrong_frames + checker.wrong),

@@ -43,8 +43,10 @@ class PayloadSource(wiring.Component):
         super().__init__(members | {"o": Out(bits_stream(8)), "frames": Out(WORD.width)})
 
     def elaborate(self, platform: object) -> Module:
-        m, o, begins = Module(), self.o, Signal()
-        place, number = Signal(FIELD_BITS["length"]), Signal(FIELD_BITS["number"])
+        m, o = Module(), self.o
+        begins = Signal()
+        place = Signal(FIELD_BITS["length"])
+        number = Signal(FIELD_BITS["number"])
         next_to_last = by_mode(m, self.mode, (mode.payload_bytes - 2 for mode in self._modes))
         settled = delayed_flag(m, begins, _SETTLING_CLOCKS)
         m.d.comb += o.p.data.eq(_pattern(place) ^ number)
@@ -89,11 +91,16 @@ class PayloadChecker(wiring.Component):
         super().__init__(streams | pulses)
 
     def elaborate(self, platform: object) -> Module:
-        m, place, first = Module(), Signal.like(self.length), Signal(init=1)
+        m = Module()
+        place = Signal.like(self.length)
+        first = Signal(init=1)
         m.d.comb += [self.i.ready.eq(1), self.status.ready.eq(1)]
-        taken, byte = delayed_flag(m, self.i.valid, 1), self.i.p.shape()(register(m, self.i.p))
+        taken = delayed_flag(m, self.i.valid, 1)
+        byte = self.i.p.shape()(register(m, self.i.p))
         # The first byte tells the frame's number, which the status must then confirm.
-        number, differs, found = Signal(8), Signal(), byte.data ^ _pattern(place)
+        number = Signal(8)
+        differs = Signal()
+        found = byte.data ^ _pattern(place)
         with m.If(taken):
             m.d.sync += [place.eq(Mux(byte.last, 0, place + 1)), first.eq(byte.last)]
             m.d.sync += [number.eq(found), differs.eq(~first & (differs | (found != number)))]

@@ -61,7 +61,8 @@ class RadioEmulator(wiring.Component):
             noises.append(delayed(m, noise[model.NOISE_SHIFT :].as_signed(), 2))
         m.d.comb += self.i.ready.eq(source.o.valid)
 
-        phase, against = Signal(model.TURN_BITS), source.o.payload[model.WALK_BIT]
+        phase = Signal(model.TURN_BITS)
+        against = source.o.payload[model.WALK_BIT]
         step = register(m, add_or_subtract(settings.frequency, settings.phase_step, against))
         with m.If(delayed_flag(m, taken, 1)):
             m.d.sync += phase.eq(phase + step)
@@ -86,10 +87,13 @@ class RadioEmulator(wiring.Component):
 
     def _fade(self, m: Module, sample: Value) -> Value:
         """The gain for the sample of this clock, with the phasor's fraction."""
-        steps, gain = self.settings.fade_steps, Signal(GAIN.width, init=1 << GAIN.fraction)
+        steps = self.settings.fade_steps
+        gain = Signal(GAIN.width, init=1 << GAIN.fraction)
         # It counts from 2, so that `due` marks a period's last sample.
-        count, due = Signal.like(self.settings.fade_period, init=2), Signal()
-        depth, rising = Signal.like(steps), Signal()
+        count = Signal.like(self.settings.fade_period, init=2)
+        due = Signal()
+        depth = Signal.like(steps)
+        rising = Signal()
         turns = register(m, depth == Mux(rising, 1, register(m, steps - 1)), name="turns")
         with m.If(sample):
             m.d.sync += count.eq(Mux(due, count.init, count + 1))
