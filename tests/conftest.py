@@ -1,9 +1,13 @@
+import gc
 import shutil
 import sys
+import warnings
 from typing import NamedTuple
 
 import pytest
+from amaranth.hdl import Fragment, UnusedElaboratable
 
+from rapsk.errors import RapskError
 from rapsk_cli.main import run
 
 # Scripts for the system's Python.
@@ -43,3 +47,21 @@ def cli(monkeypatch, capsys):
         return Outcome(code, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture
+def refusal():
+    """Why the component that a function makes does not elaborate, or else nothing."""
+
+    def elaborate(make):
+        # Amaranth warns of the parts that a refusal leaves behind, once they are collected.
+        with warnings.catch_warnings(action="ignore", category=UnusedElaboratable):
+            reason = ""
+            try:
+                Fragment.get(make(), platform=None)
+            except RapskError as error:
+                reason = str(error)
+            gc.collect()
+        return reason
+
+    return elaborate

@@ -1,20 +1,18 @@
 """The cores' hardware for codes that are not built in equals the model, or is refused."""
 
 import json
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from amaranth import Fragment, Module
+from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk import kernels
 from rapsk.base.entropy import Entropy, through_channel
 from rapsk.blocks import BLOCKS
-from rapsk.errors import RapskError
 from rapsk.ldpc import Code, DecoderSettings
 from rapsk.modem import ModemMode
 from rapsk.modem.budget import budget_of
@@ -163,7 +161,6 @@ def code(length=960, lifting=120, addresses=((0, 1, 2, 3, 4, 5, 6),), name="own"
     return Code(name, "none", addresses, length, lifting)
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 @pytest.mark.parametrize("component", [RowEncoder, RowDecoder])
 @pytest.mark.parametrize(
     ("codes", "message"),
@@ -176,9 +173,10 @@ def code(length=960, lifting=120, addresses=((0, 1, 2, 3, 4, 5, 6),), name="own"
         ([code(name=f"own{n}") for n in range(32)], "holds 31 codes at most, not 32"),
     ],
 )
-def test_codes_that_cannot_be_built_are_refused(component, codes, message):
-    with pytest.raises(RapskError, match=re.escape(message)):
-        Fragment.get(component(Arithmetic(decoder=DecoderSettings(lanes=10)), codes), None)
+def test_codes_that_cannot_be_built_are_refused(refusal, component, codes, message):
+    assert message in refusal(
+        lambda: component(Arithmetic(decoder=DecoderSettings(lanes=10)), codes)
+    )
 
 
 def with_mode(rates, own_code, bch_errors=0):
@@ -188,7 +186,6 @@ def with_mode(rates, own_code, bch_errors=0):
     return replace(SHORT, modes=modes)
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 @pytest.mark.parametrize(
     ("modem", "message"),
     [
@@ -205,6 +202,5 @@ def with_mode(rates, own_code, bch_errors=0):
         ),
     ],
 )
-def test_a_modem_that_cannot_be_built_is_refused(modem, message):
-    with pytest.raises(RapskError, match=re.escape(message)):
-        Fragment.get(Cores(modem), None)
+def test_a_modem_that_cannot_be_built_is_refused(refusal, modem, message):
+    assert message in refusal(lambda: Cores(modem))

@@ -156,6 +156,7 @@ class Synchronizer(FreeRunning):
         pending = Signal(name="mark_is_pending")
         enough = register(m, _ahead(written, now) >= plan.look_ahead)
         passed = register(m, pending & (_ahead(marked_at, now) < 0))
+        carries_on = monitor.adapting if plan.awaits_lock else monitor.locked
         m.d.comb += adapter.unity.eq(monitor.started | self._unity(m))
         with m.FSM():
             with m.State("clear the taps"):
@@ -166,7 +167,7 @@ class Synchronizer(FreeRunning):
             with m.State("wait for samples"), m.If(enough):
                 with m.If(passed):
                     m.d.sync += pending.eq(0)
-                with m.If(passed & (retuned | ~monitor.locked)):
+                with m.If(passed & (retuned | ~carries_on)):
                     m.next = "start"
                 with m.Else():
                     m.next = "launch"

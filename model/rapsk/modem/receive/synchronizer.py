@@ -28,7 +28,7 @@ from rapsk.modem.receive.carrier_loop import (
 )
 from rapsk.modem.receive.frame_search import search_plan
 from rapsk.modem.receive.interpolator import TIME_FRACTION
-from rapsk.modem.receive.lock_detector import detect_lock, start_detector
+from rapsk.modem.receive.lock_detector import WINDOW, detect_lock, start_detector
 from rapsk.modem.receive.streams import (
     FREQUENCY_BITS,
     MARK,
@@ -61,6 +61,7 @@ class SlotPlan(NamedTuple):
     look_ahead: int  # a slot runs once this many wait, which is enough for the slowest clock
     per_stretch: int  # from a mark's `stretch` to the timing loop's clock
     per_frequency: int  # from its `frequency` to the carrier loop's
+    awaits_lock: bool  # frames are so short that a mark comes before lock is first judged
 
 
 @functools.cache
@@ -77,6 +78,7 @@ def slot_plan(air: AirFormat, design: ReceiverDesign) -> SlotPlan:
         look_ahead=air.slot_samples + interpolator.TAPS + 2,
         per_stretch=round(2 ** (TIME_FRACTION - TIME_BITS) / air.frame_samples),
         per_frequency=air.slot_samples << (TURNING_BITS - FREQUENCY_BITS),
+        awaits_lock=air.frame_slots <= WINDOW + air.first_data_slot,
     )
 
 
@@ -167,7 +169,8 @@ def _run(
     while (state.time >> TIME_FRACTION) + plan.look_ahead <= len(turned_by) and count < len(about):
         now = state.dropped + (state.time >> TIME_FRACTION)
         if used < len(marks) and marks[used].sample < now:
-            if marks[used].retuned or not state.locked:
+            # The loops adapt from a start until lock is first judged, and then while in lock.
+            if marks[used].retuned or not (state.adapting if plan.awaits_lock else state.locked):
                 _start(state, plan, marks[used])
             used += 1
             continue
