@@ -66,6 +66,7 @@ def test_every_command_in_the_manual_parses():
     assert {name for name, *_ in shown} == set(group.commands)
 
 
+@pytest.mark.slow
 def test_the_walkthrough_up_to_the_hardware(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "README.md", tmp_path)

@@ -25,6 +25,7 @@ def lost(cli, *arguments):
     return printed(cli, "ber", *arguments, "--frames", 4)["points"][0]["frame_errors"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [(), ("--float",), ("--qam", "--ldpc", "8/9")])
 def test_an_amplifier_driven_hard_loses_every_frame(cli, link):
     common = ("rapsk256x", *link, "--snr", 27, "--amplifier", "rapp", "--backoff")
@@ -36,6 +37,7 @@ def test_pre_equalisation_saves_the_frames(cli):
     assert [lost(cli, *common), lost(cli, *common, "--pre-equalize")] == [4, 0]
 
 
+@pytest.mark.slow
 def test_a_modem_behind_an_amplifier(cli):
     common = ("backhaul", "--mode", "512-7.3", "--snr", 28, "--amplifier", "rapp", "--backoff")
     assert [lost(cli, *common, db) for db in (10, 2)] == [0, 4]

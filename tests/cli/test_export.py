@@ -201,6 +201,7 @@ def test_the_bench_fails_without_vectors(mapper, tmp_path):
     assert_fails(run("vvp", mapper / "bench", cwd=tmp_path), "cannot open vectors/mapper_")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "top"),
     [(SMALL, "transmitter"), pytest.param(RAPSK256, "receiver", marks=pytest.mark.full)],

@@ -61,6 +61,7 @@ def lint(folder, layout):
     )
 
 
+@pytest.mark.slow
 def test_an_export_is_taken_by_other_tools(export):
     """One test, so that workers do not each make the export."""
     folder, layout = export

@@ -317,6 +317,7 @@ def test_design_makes_backhaul(ok):
     assert load_modem("m.toml") == load_modem("backhaul")
 
 
+@pytest.mark.slow
 def test_vectors_from_a_seed_reach_every_corner_and_are_the_same_everywhere(ok):
     ok("vectors backhaul -o set")
     made = read_vectors("set")

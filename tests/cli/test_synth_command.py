@@ -55,6 +55,7 @@ def test_a_part_with_no_board(cli, tmp_path):
     assert not (tmp_path / "top.bit").exists() and "top.bit" not in done.out
 
 
+@pytest.mark.slow
 def test_missed_timing_exits_1_names_the_path_and_keeps_the_logs(cli, tmp_path):
     options = ("--block", "deframer", "--board", "ulx3s-85f", "--clock", 390)
     done = cli("synth", "rapsk256", *options, "-o", tmp_path)
@@ -97,6 +98,7 @@ def test_a_default_clock_is_within_the_block_rams_limit(board):
     assert board.clock_mhz < block_ram_limit_mhz([slowest], Part.named(board.part))
 
 
+@pytest.mark.slow
 def test_a_large_design_gets_a_floorplan_our_routes_and_no_more_than_its_block_rams_allow(
     cli, tmp_path, monkeypatch
 ):
@@ -141,6 +143,7 @@ def test_a_failed_tool_is_named_with_its_error_and_its_log(cli, tmp_path, monkey
     assert list(tmp_path.iterdir()) == [log.parent]
 
 
+@pytest.mark.slow
 def test_yosys_is_run_again_after_an_assertion_of_its_own(cli, tmp_path, monkeypatch):
     def failing(tool, arguments, folder, progress):
         if "purge" not in (folder / "top.ys").read_text():

@@ -8,7 +8,7 @@ from rapsk.frame.framing import split_payload
 from rapsk.profile.builtin import PROFILES
 from rapsk.receive.multistage import ReceiverSettings
 from rapsk.transmit.transmitter import transmit
-from rapsk.vectors import CHANNEL, read_vectors, sources
+from rapsk.vectors import CHANNEL, read_vectors
 
 PROFILE = PROFILES["rapsk64"]
 DATA = Entropy(0, "file").bytes(PROFILE.payload_bytes + 100).tobytes()
@@ -123,7 +123,7 @@ def test_bad_input_gets_one_line_and_no_output(cli, here, arguments, message):
 
 
 def test_a_file_beyond_the_limit_is_refused(cli, here, monkeypatch):
-    monkeypatch.setattr(sources, "MOST_FRAMES", 1)
+    monkeypatch.setattr("rapsk.vectors.sets.MOST_FRAMES", 1)
     done = cli("vectors", "rapsk64", "--payload", "data", "-o", "set")
     assert done.code == 2
     assert "take fewer with --frames" in done.err

@@ -36,6 +36,7 @@ def test_the_worked_example_as_the_manual_runs_it(cli, tmp_path):
     assert report["blocks"]["cordic"]["latency_clocks"] == 15
 
 
+@pytest.mark.slow
 def test_the_example_of_imported_drivers(folder):
     command = [sys.executable, EXAMPLES / "my_cordic_bench.py", folder]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -49,6 +50,7 @@ def test_the_table_has_every_block_of_the_set(cli, folder):
     assert "2 of 2 blocks match" in done.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "simulator", ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)]
 )
@@ -70,6 +72,7 @@ def test_a_mismatch_with_its_trace_in_awkward_paths(cli, folder, tmp_path, monke
     assert f"\n#{time_ns * 1000}\n" in trace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -121,6 +124,7 @@ def test_a_spoilt_set_is_refused_before_any_simulation(cli, folder, name, change
     assert message in done.err
 
 
+@pytest.mark.slow
 def test_a_run_that_is_refused_leaves_the_old_trace(cli, folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     trace = tmp_path / "waves" / "cordic.vcd"

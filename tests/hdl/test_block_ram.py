@@ -20,6 +20,7 @@ def large_memories(rtlil):
     return [bits for bits in sizes if 2 * bits >= BLOCK_RAM_BITS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["ecp5", "xc7"])
 @pytest.mark.parametrize(
     "block",

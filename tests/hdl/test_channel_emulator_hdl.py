@@ -36,6 +36,7 @@ def test_gaussian_equals_the_model_in_every_segment_of_every_octave(simulate):
     assert got[dut.latency :] == gaussian.to_gaussian(np.array(words, np.uint64)).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("iq_bits", "levels", "busy"),
     [

@@ -266,12 +266,14 @@ def test_rules_hold_for_ever(tmp_path, harness):
     assert "successful proof by k-induction" in log and "DONE (PASS" in log, log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harness", HARNESSES)
 def test_every_cover_is_reached(tmp_path, harness):
     log = check(tmp_path, harness, CASES[harness][0], "cover")
     assert "reached cover statement" in log and "DONE (PASS" in log, log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harness", HARNESSES)
 def test_a_planted_bug_is_caught(tmp_path, harness):
     module, right, wrong = CASES[harness]

@@ -110,6 +110,7 @@ def check_encoder(run_streams, encoder, rates, order, stall):
     return got[-1][0] - got[0][0] + 1 - expected.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rates", "parts"),
     [(("4/5",), 12), (("1/2", None), 5), (("3/5", "5/6"), 3), (("8/15",), 2), (("7/15",), 1)],
@@ -135,6 +136,7 @@ def test_row_encoder_with_no_code(run_streams):
     assert idle == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rates", "stall"),
     [

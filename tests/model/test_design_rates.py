@@ -45,6 +45,7 @@ def test_the_default_profile_is_what_design_gives():
     assert design.bits_per_symbol == 7.2 and design.limiting_level == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "kappa", "goal"),
     [

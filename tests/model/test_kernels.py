@@ -114,6 +114,7 @@ def test_every_code(rate):
     assert decoded.converged[2] and not decoded.converged[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_decoders(seed):
     rng = np.random.default_rng(seed)

@@ -91,6 +91,7 @@ def test_each_kind_says_when_the_other_is_needed(tmp_path):
         load_modem_or_profile("backhaull")
 
 
+@pytest.mark.slow
 def test_modes_for_strong_phase_noise_have_fewer_phases_or_stronger_angular_codes():
     def angular_bits(kappa):
         mode = design_modem([5, 26], 1.85, kappa, largest=512).modes[-1]

@@ -12,8 +12,6 @@ import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import FallingEdge, ReadOnly
 
-PLAN = Path(os.environ["PLAN"])
-
 
 def encoder_inputs(dut, plan):
     """Payload is always on offer. It yields once a clock, and resumes when signals have settled."""
@@ -51,7 +49,8 @@ def decoder_inputs(dut, plan, record):
 
 @cocotb.test()
 async def play(dut):
-    plan, record = json.loads(PLAN.read_text()), defaultdict(list)
+    path, record = Path(os.environ["PLAN"]), defaultdict(list)
+    plan = json.loads(path.read_text())
     Clock(dut.clk, 10, "ns").start()
     for name in plan["inputs"]:
         dut[name].value = 0
@@ -75,4 +74,4 @@ async def play(dut):
             record["payload"].append(int(dut.payload.value))
         if dut.status_valid.value:
             record["status"].append(int(dut.status.value))
-    PLAN.with_name("record.json").write_text(json.dumps(record))
+    path.with_name("record.json").write_text(json.dumps(record))

@@ -22,12 +22,14 @@ def holes(vectors):
     return [corner for corner, hits in count_corners(vectors).items() if not hits]
 
 
+@pytest.mark.slow
 def test_the_modems_vectors_reach_every_corner(tmp_path):
     counts = count_corners(modem_sources.from_seed(tmp_path / "vectors", load_modem("backhaul")))
     assert [corner for corner, hits in counts.items() if not hits] == []
     assert {block for block, _, _ in counts} == set(MODEM_BLOCKS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [pytest.param(name, marks=[pytest.mark.full] * ("256" not in name)) for name in PROFILES],
@@ -92,6 +94,7 @@ def locator_vectors(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_a_dropped_saturation_is_caught_by_golden_vectors_and_survives_weak_ones(locator_vectors):
     mutants = make_mutants(RAPSK256, "locator", per_kind=1, seed=0)
     golden, weak = (

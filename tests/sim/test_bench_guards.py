@@ -58,6 +58,7 @@ def test_a_wrong_bit_above_a_flag_is_named(tmp_path, monkeypatch):
     assert board.unknown(f"{bits[:-2]}X{bits[-1]}").mismatch.field == "the bits above crc_ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "report"),
     [
@@ -131,6 +132,7 @@ def test_a_test_filter_in_the_environment_skips_nothing(vectors, monkeypatch):
     assert with_fault(vectors, "wrong_bit").mismatch.field == "phase"
 
 
+@pytest.mark.slow
 def test_a_wrong_register_is_caught(tmp_path):
     vectors = from_seed(tmp_path / "set", PROFILE, directed=False, blocks=["transmitter"])
     source = generated_verilog(PROFILE, "transmitter")

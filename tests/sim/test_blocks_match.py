@@ -35,13 +35,15 @@ def check(vectors, block, **options):
     return verdict
 
 
-def long_ones(blocks, *long):
-    """Those are left to `make test-full`. `make test` still runs them, within a top or at
-    another size."""
-    return [pytest.param(block, marks=[pytest.mark.full] * (block in long)) for block in blocks]
+def in_tiers(blocks, quick, full):
+    """The rest are slow. `make test` still runs every block, within a top or at another size."""
+    tiers = dict.fromkeys(quick, ()) | dict.fromkeys(full, pytest.mark.full)
+    return [pytest.param(block, marks=tiers.get(block, pytest.mark.slow)) for block in blocks]
 
 
-@pytest.mark.parametrize("block", long_ones(BLOCKS, "ldpc_decoder", "multistage"))
+@pytest.mark.parametrize(
+    "block", in_tiers(BLOCKS, (*BEAT_FOR_BEAT, "transmitter"), ("ldpc_decoder", "multistage"))
+)
 def test_rapsk256_in_verilator(tmp_path, block):
     vectors = from_seed(tmp_path / "set", PROFILES["rapsk256"], blocks=[block])
     verdict = check(vectors, block)
@@ -52,10 +54,11 @@ def test_rapsk256_in_verilator(tmp_path, block):
 
 @pytest.mark.parametrize(
     "block",
-    [
-        *("outer_encoder", "outer_decoder", "row_encoder", "row_decoder", "transmitter"),
-        *(pytest.param(block, marks=pytest.mark.full) for block in ("ldpc_decoder", "multistage")),
-    ],
+    in_tiers(
+        (*OUTER, "row_encoder", "row_decoder", "transmitter", "ldpc_decoder", "multistage"),
+        quick=(),
+        full=("ldpc_decoder", "multistage"),
+    ),
 )
 def test_rapsk256x_in_verilator(tmp_path, block):
     check(from_seed(tmp_path / "set", PROFILES["rapsk256x"], blocks=[block]), block)
@@ -75,7 +78,9 @@ def test_the_other_profiles_chains(tmp_path, name, top):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("block", long_ones([*BLOCKS, *OUTER], "multistage"))
+@pytest.mark.parametrize(
+    "block", in_tiers([*BLOCKS, *OUTER], (*OUTER, "row_decoder", "cordic"), ["multistage"])
+)
 def test_in_icarus_with_no_unknown_output(tmp_path, block):
     entropy, small = Entropy(0, "icarus"), replace(SMALL, bch_errors=4 * (block in OUTER))
     payload = entropy.bytes(small.payload_bytes)

@@ -194,6 +194,7 @@ def test_the_transmitter_sends_the_next_good_frame_whole():
             assert got.status.good and np.array_equal(got.payload, case.data["data"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", ["transmitter", "receiver"])
 def test_the_hardware_does_as_the_model_and_survives_resets_and_stalls(top, tmp_path):
     if top == "receiver":

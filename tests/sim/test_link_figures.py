@@ -26,6 +26,7 @@ def test_sensitivity(name, target_db):
     assert reached.fer_interval[1] <= 0.1 < short.fer_interval[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "target_db", "short_db"),
     [
@@ -66,6 +67,7 @@ def test_saturated_llrs_make_no_errors(name):
     assert [point.frame_errors for point in points] == [0, 0]
 
 
+@pytest.mark.slow
 def test_no_floor_from_short_messages():
     """With messages that stop below 8, about 1 frame in 1500 fails here, on trapping sets."""
     (point,) = sweep(BitTrueLink(RAPSK256), [27.1], frames=9000)

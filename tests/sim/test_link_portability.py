@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import rapsk
 from rapsk.profile.builtin import PROFILES
 from rapsk_sim.link.experiments import BitTrueLink
@@ -46,6 +48,7 @@ def run_copy(folder, script, cache):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_the_oldest_cpu_counts_the_same_with_vectors_and_a_cache(tmp_path):
     (point,) = sweep(BitTrueLink(PROFILES["rapsk256"]), [26.7], frames=24)
     assert 0 < point.frame_errors < point.frames

@@ -88,6 +88,7 @@ def assert_counts(point, expected):
     assert got == expected
 
 
+@pytest.mark.slow
 def test_host_reads_the_models_counts(cli, tmp_path):
     """One test, since building the board costs most of its time."""
     (tmp_path / "small.toml").write_text(profile_to_toml(SMALL))

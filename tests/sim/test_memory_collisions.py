@@ -28,6 +28,7 @@ def failure(verilog, block, folder):
     return verify(vectors, [block], Options(rtl=[folder / "spoilt.v"]))[block].failure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "block",
     [
@@ -49,6 +50,7 @@ def test_the_other_blocks_have_nothing_to_spoil(block):
     assert spoil_collisions(verilog) == verilog
 
 
+@pytest.mark.slow
 def test_a_block_that_relies_on_a_collision_is_caught(tmp_path):
     """Its first row writes back whatever it is reading, which changes nothing in a simulator."""
     verilog = generated_verilog(RAPSK256, "frame_store").read_text()

@@ -134,6 +134,7 @@ def payload_of(mode, short=0):
     return np.random.default_rng(mode).bytes(MODEM.modes[mode].payload_bytes - short)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "modes",
     [[TOP, 0, TOP - 1], pytest.param([*range(TOP + 1), TOP, 0, TOP], marks=pytest.mark.full)],
@@ -190,6 +191,7 @@ def assert_as_the_model(found, frames):
     return np.count_nonzero(~kept)
 
 
+@pytest.mark.slow
 def test_a_stalled_output_drops_whole_frames_and_keeps_the_lock():
     given = Impairments.reference(3000)
     stalled = range(round(6.5 * FRAME_SAMPLES), 10 * FRAME_SAMPLES)

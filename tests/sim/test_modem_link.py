@@ -53,6 +53,7 @@ def test_a_modes_threshold_is_its_cores(mode):
     assert below.fer > 0.01 > above.fer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", EVERY_MODE)
 def test_the_loss_on_the_reference_channel(mode):
     size = mode.constellation.size
@@ -173,6 +174,7 @@ def test_the_far_ends_advice_outlasts_a_header_but_not_the_lock():
     assert receiver.far_advice == receiver.advice == 0
 
 
+@pytest.mark.slow
 def test_a_fade_of_30_db_at_100_db_a_second_loses_no_frame():
     given = Impairments.reference(SEED, fade_db=30, fade_rate=100)
     frames = math.ceil(0.6 * 50e6 / FRAME_SYMBOLS)

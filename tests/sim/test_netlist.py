@@ -22,6 +22,7 @@ def derotator(tmp_path_factory):
     return modem_sources.seeded(folder, MODEM, directed=False, blocks=["derotator"])
 
 
+@pytest.mark.slow
 def test_a_block_with_block_ram_and_multipliers(cli, derotator):
     done = cli("verify", derotator.folder, "--netlist")
     assert (done.code, "1 of 1 netlists match" in done.out) == (0, True), done.out

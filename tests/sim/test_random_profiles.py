@@ -106,6 +106,7 @@ def test_every_point_is_located_nearest_to_itself(seed):
     assert np.array_equal((ring % profile.rings, phase % profile.phases), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_payload_comes_back_through_a_quiet_channel(seed):
     profile = random_profile(seed)

@@ -35,6 +35,7 @@ def retimed_verdict(tmp_path, monkeypatch):
     return verify(vectors, options=Options(rtl=[tmp_path / "retimed.v"]))["row_decoder"]
 
 
+@pytest.mark.slow
 def test_a_retimed_decoder_equals_the_model(tmp_path, monkeypatch):
     assert retimed_verdict(tmp_path, monkeypatch).failure is None
 

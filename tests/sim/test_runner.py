@@ -41,6 +41,7 @@ def rewrite(path, text):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
+@pytest.mark.slow
 def test_a_build_from_other_sources_is_never_used(tmp_path):
     (tmp_path / "reader.py").write_text(READS_THE_CONSTANT)
     source, header = tmp_path / "constant.v", tmp_path / "constant.vh"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -92,10 +93,13 @@ def test_the_plain_bench_resets_where_the_set_says(vectors, tmp_path):
     assert "FAIL: the file of runs ends" in run()
 
 
+@pytest.mark.slow
 def test_ties_show_the_last_bit_of_each_sum_that_reset_clears(tmp_path):
     verilog = generated_verilog(MODEM, "shaper", form="unshared").read_text()
     faults = possible_faults(verilog, lambda _: True, 0)
-    faults = [fault for fault in faults if "partial under rst" in fault.name][::25]
+    faults = [fault for fault in faults if re.search(r"sum_from_tap\d+ under rst", fault.name)][
+        ::25
+    ]
     mutants, cases = (
         Mutants("shaper", faults, plant(verilog, faults)),
         directed_cases(MODEM, "shaper"),

@@ -12,8 +12,7 @@ from rapsk.base.tables import stored_table
 from rapsk.base.text_files import UNDECODABLE, known_keys, read_toml
 from rapsk.errors import RapskError, suggest
 from rapsk.ldpc import DecoderSettings
-from rapsk.profile import UNCODED, Profile
-from rapsk.profile._code_tables import codes_to_table, pop_codes, pop_codes_as_toml
+from rapsk.profile import UNCODED, Profile, _code_tables
 from rapsk.profile.builtin import PROFILES
 from rapsk.profile.geometry import Constellation
 
@@ -71,12 +70,12 @@ def profile_to_table(profile: Profile) -> dict[str, Any]:
     """The settings, resolved, in types that both TOML and strict JSON can hold."""
     table = stored_table(profile)
     table.pop("own_codes", None)
-    return table | codes_to_table(profile.own_codes)
+    return table | _code_tables.codes_to_table(profile.own_codes)
 
 
 def profile_to_toml(profile: Profile) -> str:
     table = profile_to_table(profile)
-    codes = pop_codes_as_toml(table)
+    codes = _code_tables.pop_codes_as_toml(table)
     return tomli_w.dumps(table) + codes
 
 
@@ -88,7 +87,7 @@ def profile_from_table(table: Mapping[str, Any]) -> Profile:
         raise RapskError("holds a modem, with [[mode]] tables, where a profile is needed")
     check_version(table, "profiles", FORMAT_VERSION)
     settings = with_constellation(read_settings(table, _KEYS), _REQUIRED)
-    codes = pop_codes(settings)
+    codes = _code_tables.pop_codes(settings)
     return Profile(**settings, own_codes=codes)
 
 
