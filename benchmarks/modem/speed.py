@@ -7,9 +7,12 @@ It needs 2.2 GB in the temporary folder, and GNU Radio for /usr/bin/python3.
 
 import filecmp
 import random
+import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.file_streaming import measure
@@ -19,6 +22,7 @@ from rapsk.modem.waveform import SAMPLES_PER_SYMBOL
 
 MODE, SNR_DB = "512-7.3", 27
 SAMPLE_BYTES = 8
+START_UP_RUNS = 9
 LOOPS = ("/usr/bin/python3", str(Path(__file__).with_name("gnuradio_loops.py")))
 
 
@@ -47,8 +51,22 @@ def compare(megabytes: int) -> str:
     )
 
 
+def start_up() -> str:
+    """The median of several runs by the wall clock, on the README in one frame."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, times = Path(name), []
+        shutil.copy(Path(__file__).parents[2] / "README.md", folder / "sent")
+        measure(f"modulate backhaul sent --mode {MODE} -o clean.cf32", folder)
+        measure(f"channel clean.cf32 --reference --snr {SNR_DB} -o noisy.cf32", folder)
+        for _ in range(START_UP_RUNS):
+            began = time.perf_counter()
+            measure("demodulate backhaul noisy.cf32 -o received", folder)
+            times.append(time.perf_counter() - began)
+    return f"A small file takes {statistics.median(times):.2f} s."
+
+
 def main(sizes: list[int]) -> None:
-    compare(1)  # compiles the kernels
+    print(start_up(), flush=True)  # it also compiles the kernels
     print("| Capture | CPU time | Msymbol/s | GNU Radio's | Times GNU Radio | Peak memory |")
     for megabytes in sizes:
         print(compare(megabytes), flush=True)

@@ -57,11 +57,17 @@ for _module in pkgutil.iter_modules(commands.__path__):
     app.command()(getattr(_command, _module.name))
 
 
+def _skip_last_collection() -> None:
+    """It takes as long as a small job. But soxr's bindings would report what it leaves as leaks."""
+    if "soxr" not in sys.modules:
+        gc.freeze()
+
+
 def run() -> None:
     """Run the command in `sys.argv`, and exit with its status."""
     # The libraries leave many long-lived objects, which the collector would go over repeatedly.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # nor need it take them apart at the end
+    atexit.register(_skip_last_collection)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and threads spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected results are UTF-8 in any locale; a terminal escapes what it cannot show.

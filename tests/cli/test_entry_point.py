@@ -43,6 +43,18 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "rich", "amaranth"}
 
 
+def test_only_a_first_run_says_that_it_compiles(tmp_path):
+    """And nothing else, although this command loads a library that reports leaks at exit."""
+    np.ones(3000, np.complex64).tofile(tmp_path / "in.cf32")
+    command, cache = [*CHANNEL, "--clock", "50"], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run(command, cwd=tmp_path, env=os.environ | cache, capture_output=True)
+        for _ in range(2)
+    )
+    assert first.stderr.startswith(b"compiling the model for this machine")
+    assert (second.returncode, second.stderr) == (0, b"")
+
+
 def test_a_closed_pipe_is_quiet():
     reading, writing = os.pipe()
     os.close(reading)

@@ -1,9 +1,11 @@
 import hashlib
 import itertools
 import json
+import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,10 @@ from rapsk.blocks import MODEM_BLOCKS
 from rapsk.iq.radio.receiving import port_samples
 from rapsk.iq.radio.tuning import Tuning
 from rapsk.modem.air import FRAME_SAMPLES
-from rapsk.modem.files import load_modem
+from rapsk.modem.air_format import AirFormat
+from rapsk.modem.design import ReceiverDesign
+from rapsk.modem.files import load_modem, modem_to_toml
+from rapsk.profile.files import profile_to_toml
 from rapsk.vectors import read_vectors
 from rapsk_sim.audit.corners import count_corners
 
@@ -306,6 +311,28 @@ def test_a_designed_modem_works(ok):
     assert Path("got").read_bytes() == PAYLOAD
     again = json.loads(ok("design hop.toml --kappa 100 --json"))
     assert again["modes"][-1]["payload_bytes"] < modem.modes[-1].payload_bytes
+
+
+def test_a_design_keeps_its_examples_air_format_and_receiver(ok):
+    changes = {"air": AirFormat(boost=1.1), "receiver_design": ReceiverDesign(equalizer_taps=18)}
+    Path("example.toml").write_text(modem_to_toml(replace(load_modem("backhaul"), **changes)))
+    ok("design example.toml --modes 8 --size 16 -o new.toml")
+    assert {key: getattr(load_modem("new.toml"), key) for key in changes} == changes
+
+
+def test_the_commands_serve_another_geometry(ok, cli):
+    shutil.copy(Path(__file__).parents[1] / "modems/short.toml", "short.toml")
+    ok("modulate short.toml sent --mode 64,16 -o tx.cf32")
+    ok("channel tx.cf32 --reference --snr 25 -o rx.cf32")
+    ok("demodulate short.toml rx.cf32 -o got")
+    assert Path("got").read_bytes() == PAYLOAD
+    for flags, bits in (("", 8824), ("--core", 8824), ("--uncoded", 4 * 2880)):
+        table = json.loads(ok(f"ber short.toml --mode 16 --snr 30 --frames 3 --json {flags}"))
+        assert (table["points"][0]["bits"], table["points"][0]["bit_errors"]) == (3 * bits, 0)
+    assert "has air.data_symbols = 2880" in cli("design", "short.toml").err
+    Path("core.toml").write_text(profile_to_toml(load_modem("short.toml").profile(0)))
+    for command in (["modulate", "core.toml", "sent"], ["demodulate", "core.toml", "rx.cf32"]):
+        assert "another length go through a modem" in cli(*command, "-o", "out.cf32").err
 
 
 @pytest.mark.full

@@ -124,6 +124,13 @@ def test_written_files_read_back_with_their_codes(tmp_path):
     assert load_profile(tmp_path / "p.toml") == SHORT.profile(1)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [("lifting = 120", 'Lifting = "120"'), ("[170, 252,", '["170", 252.0,')]
+)
+def test_a_codes_numbers_may_be_spelt_loosely(tmp_path, old, new):
+    assert edited(tmp_path, old, new) == SHORT
+
+
 def test_one_address_makes_another_modem(tmp_path):
     other = edited(tmp_path, "[170, 252,", "[171, 252,")
     assert other != SHORT

@@ -12,7 +12,7 @@ from rapsk.design.search import SIZES, candidates
 from rapsk.errors import RapskError, require_choice
 from rapsk.modem import Modem, ModemMode
 from rapsk.modem.budget import RESERVED_ITERATIONS, budget_of
-from rapsk.profile import Mode, Profile
+from rapsk.profile import SYMBOLS, Mode, Profile
 
 SMALLEST, LARGEST = 4, 4096
 # With the outer code a level may go uncoded much sooner than without.
@@ -67,6 +67,11 @@ def design_modem(
 
 def recipe_of(modem: Modem) -> dict[str, Any]:
     """The arguments of `design_modem` that ask for modes like these."""
+    if modem.air.data_symbols != SYMBOLS:
+        raise RapskError(
+            f"modes are designed from the built-in codes, of length {SYMBOLS}, "
+            f"and {modem.name} has air.data_symbols = {modem.air.data_symbols}"
+        )
     largest = max(mode.constellation.size for mode in modem.modes)
 
     def peak(of_largest: bool) -> float:

@@ -154,7 +154,14 @@ def _value(key: str, value: Any, keys: tuple[str, ...]) -> Any:
     if key in _CODE_KEYS:
         rates = value.replace(",", " ").split() if isinstance(value, str) else value
         return [_rate(rate) for rate in rates] if isinstance(rates, list) else rates
-    return _scalar(value)
+    return _code_numbers(value) if key == "code" else _scalar(value)
+
+
+def _code_numbers(value: Any) -> Any:
+    """`_scalar` on all that `[[code]]` tables hold but their names."""
+    if isinstance(value, Mapping):
+        return {k: v if k.strip().lower() == "name" else _code_numbers(v) for k, v in value.items()}
+    return list(map(_code_numbers, value)) if isinstance(value, list) else _scalar(value)
 
 
 def _rate(value: Any) -> Any:
