@@ -71,7 +71,7 @@ def decode_rows(
     require_within("LLRs", llrs, settings.llr.min, settings.llr.max)
     narrow = llrs.reshape(-1, code.n).astype(llr_type(settings), order="C")
     words = to_words(narrow, settings.lanes, code.lifting)
-    bits, iterations, converged = decode_words(code, words, settings, iteration_limit)
+    bits, iterations, converged = _decode_checked(code, words, settings, iteration_limit)
     batch = llrs.shape[:-1]
     rows = to_rows(bits, settings.lanes, code.lifting).reshape(llrs.shape)
     return Decoded(rows, iterations.reshape(batch), converged.reshape(batch))
@@ -84,6 +84,13 @@ def decode_words(
     _check_decoder(code, settings)
     llrs = shaped("LLRs", llrs, llr_type(settings), "frames", code.n)
     require_within("LLRs", llrs, settings.llr.min, settings.llr.max)
+    return _decode_checked(code, llrs, settings, iteration_limit)
+
+
+def _decode_checked(
+    code: Code, llrs: NDArray[Any], settings: DecoderSettings, iteration_limit: int | None
+) -> tuple[Bits, Ints, Flags]:
+    """`decode_words`, for a caller that has checked or made the LLRs."""
     limit = settings.iteration_limit if iteration_limit is None else iteration_limit
     limit = require_integer("iteration_limit", limit, -_MOST_ITERATIONS, _MOST_ITERATIONS)
     limits, decode = _set_up(settings, max(1, limit))
@@ -191,9 +198,11 @@ def _run_layer(
     # The first check's missing edge meets a certain 0, in place of the bit that is there.
     posteriors, edge = memory.posteriors.flat, schedule.open_edge
     is_open, displaced = first <= edge < end, 0
+    # Read within the branch, this would make numba count references, at twice the time.
+    source = schedule.open_reads[turn]
     if is_open:
         for part in range(0, shape.span, LANES):
-            word = load(memory.posteriors, schedule.open_reads[turn] + part)
+            word = load(memory.posteriors, source + part)
             store(memory.posteriors, reads[edge - first] + part, word)
         displaced = posteriors[reads[edge - first]]
         posteriors[reads[edge - first]] = shape.highest

@@ -13,10 +13,10 @@ from rapsk.errors import RapskError
 from rapsk.frame.framing import deframe
 from rapsk.kernels import bch
 from rapsk.kernels.jit import kernel
-from rapsk.kernels.minsum import decode_words, llr_type
+from rapsk.kernels.minsum import _decode_checked, llr_type
 from rapsk.kernels.order import to_rows, to_words
 from rapsk.kernels.positions import positions
-from rapsk.kernels.transmitter import add_level
+from rapsk.kernels.transmitter import _add_level
 from rapsk.profile import Core, Level
 from rapsk.receive.llr import level_llrs, slice_uncoded
 from rapsk.receive.multistage import ReceiverSettings
@@ -73,10 +73,10 @@ def receive(
         if level.code:
             spent = [count for count in iterations[:1].ravel().tolist() if count]
             limit = limit_after(spent) if limit_after else settings.iteration_limit
-            bits, iterations[:, level.index], converged[:, level.index] = decode_words(
+            bits, iterations[:, level.index], converged[:, level.index] = _decode_checked(
                 level.code, values, profile.decoder, limit
             )
-            add_level(labels, bits, 0, level.index)
+            _add_level(labels, bits, 0, level.index)
         else:
             labels |= values
 

@@ -1,7 +1,6 @@
 """A stream of samples at another rate, by libsoxr. This is no part of the bit-true model."""
 
 import numpy as np
-import soxr
 from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]
@@ -14,7 +13,11 @@ class Resampler:
     """Gives `ratio` samples for each that it takes, with no delay. `finish` gives the last."""
 
     def __init__(self, ratio: float) -> None:
-        self._stream = None if ratio == 1 else soxr.ResampleStream(1, ratio, 2, "float32", "HQ")
+        self._stream = None
+        if ratio != 1:
+            import soxr  # once it is loaded, a command takes longer to exit
+
+            self._stream = soxr.ResampleStream(1, ratio, 2, "float32", "HQ")
 
     def __call__(self, samples: NDArray[np.complexfloating], last: bool = False) -> Samples:
         samples = np.ascontiguousarray(samples, np.complex64)
