@@ -52,6 +52,7 @@ def test_its_model_remembers_across_frames(extended):
     assert {0, 1, 2314} <= {group["beats"]["o"] for group in groups}
 
 
+@pytest.mark.slow
 def test_its_hardware_is_verified(extended):
     verdict = json.loads(rapsk(extended, "verify set --json"))["blocks"]["decimator"]
     assert verdict["passed"]

@@ -32,6 +32,7 @@ def test_an_amplifier_driven_hard_loses_every_frame(cli, link):
     assert [lost(cli, *common, db) for db in (12, 1.5)] == [0, 4]
 
 
+@pytest.mark.slow
 def test_pre_equalisation_saves_the_frames(cli):
     common = ("rapsk256x", "--snr", 28.3, "--amplifier", "saleh", "--backoff", 8)
     assert [lost(cli, *common), lost(cli, *common, "--pre-equalize")] == [4, 0]
@@ -79,6 +80,7 @@ def test_the_mapper_with_predistorts_coefficients_lands_on_the_rings(cli, tmp_pa
     assert fitted_db < plain_db - 2
 
 
+@pytest.mark.slow
 def test_compare_gives_thresholds_that_hold_on_another_seed(cli, tmp_path):
     path = tmp_path / "best.toml"
     found = printed(cli, "compare", "--bits", 3.2, "--kappa", 400, "--fer", 0.5, "-o", path)

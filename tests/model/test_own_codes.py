@@ -75,6 +75,7 @@ def test_the_girth(rate):
     assert min(shortest_cycle_through(graph, bit) for bit in starts) == TABLE[rate]["girth"] >= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("which", [["43/45"], pytest.param([], marks=pytest.mark.full)], ids=str)
 def test_the_script_makes_the_table_again(which):
     command = [sys.executable, "-m", "benchmarks.codes", *which, "--check"]

@@ -105,6 +105,7 @@ def test_a_dropped_saturation_is_caught_by_golden_vectors_and_survives_weak_ones
     assert golden["saturation"].field == "radial" and weak["saturation"] is None
 
 
+@pytest.mark.slow
 def test_nothing_counts_as_caught_if_the_block_fails_without_a_fault(locator_vectors):
     mutants = make_mutants(RAPSK256, "locator", per_kind=1, seed=0)
     awake = dataclasses.replace(mutants, verilog=mutants.verilog.replace("= $test", "= !$test"))

@@ -42,7 +42,7 @@ def in_tiers(blocks, quick, full):
 
 
 @pytest.mark.parametrize(
-    "block", in_tiers(BLOCKS, (*BEAT_FOR_BEAT, "transmitter"), ("ldpc_decoder", "multistage"))
+    "block", in_tiers(BLOCKS, ("cordic", "llr"), ("ldpc_decoder", "multistage"))
 )
 def test_rapsk256_in_verilator(tmp_path, block):
     vectors = from_seed(tmp_path / "set", PROFILES["rapsk256"], blocks=[block])

@@ -120,6 +120,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_counts_the_same_though_a_worker_is_killed(cluster):
     address, workers = cluster
     expected = sweep(LINK, [WATERFALL_DB], frames=600)

@@ -67,6 +67,7 @@ def test_spoilt_resets_are_refused(vectors, edit, message):
         read_vectors(edited(vectors, edit))
 
 
+@pytest.mark.slow
 def test_the_bench_resets_where_the_set_says(vectors):
     verdict = verify(vectors)[BLOCK]
     assert (verdict.failure, verdict.beats) == (None, 5 * 768)

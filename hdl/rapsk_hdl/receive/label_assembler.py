@@ -96,7 +96,7 @@ class LabelAssembler(wiring.Component):
         fraction = self._profile.position_fraction
         uncoded = len(position) - fraction - len(known)
         if not uncoded:
-            return delayed(m, known, 2)
+            return delayed(m, known, 2, name="index")
         # Below its first fraction bit, the position cannot move a decision.
         halves = register(m, position[fraction - 1 :] - known.shift_left(1), name="halves")
         sliced = narrow(
