@@ -38,8 +38,9 @@ def symbol_reader(dut, plan, record):
 
 def decoder_inputs(dut, plan, record):
     for frame in plan["frames"]:
-        yield from [{"commit": 0, "received_mode": frame["mode"]}] * 4
-        yield from [{}] * (plan["frame_clocks"] - 2 * plan["symbols"] - 5)
+        # As on air, the next mode is known only once its header has come.
+        yield from [{"commit": 0}] * (plan["frame_clocks"] - 2 * plan["symbols"] - 5)
+        yield from [{"received_mode": frame["mode"]}] * 4
         record["room"].append(int(dut.room.value))
         for word in frame["symbols"]:
             yield from ({"valid": 1, "symbol_in": word}, {"valid": 0})

@@ -34,7 +34,8 @@ class Decoder(wiring.Component):
     room : Out(1)
         A frame may begin. It is then taken whole, at any pace.
     mode : In(range(modes))
-        Steady from three clocks before a frame's first symbol until it is committed.
+        Steady from three clocks before a frame's first symbol until it is committed, and its
+        last has passed the CORDIC and the locator.
     valid : In(1)
         `symbol` counts in this clock.
     symbol : In(i: iq, q: iq, last)
