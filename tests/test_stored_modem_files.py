@@ -60,10 +60,22 @@ def test_backhaul_sends_the_same_samples_in_every_mode():
     assert burst_digests() == json.loads((STORED / "backhaul-samples.json").read_text())
 
 
-def test_a_recording_gives_its_bytes_and_its_report_again(cli, tmp_path):
+def with_the_first_receiver(folder):
+    path = folder / "first.toml"
+    path.write_text(MODEM_FILE.read_text() + "\n[receiver_design]\nrevision = 1\n")
+    return path
+
+
+@pytest.mark.parametrize("first_receiver", [True, False])
+def test_a_recording_gives_its_bytes_and_its_report_again(cli, tmp_path, first_receiver):
+    """A later receiver's estimates and advice around the upsets are its own."""
     recording, output = unpacked("recording", tmp_path), tmp_path / "received"
-    outcome = cli("demodulate", MODEM_FILE, f"{recording}.sigmf-meta", "-o", output, "--json")
+    modem = with_the_first_receiver(tmp_path) if first_receiver else MODEM_FILE
+    outcome = cli("demodulate", modem, f"{recording}.sigmf-meta", "-o", output, "--json")
     written = json.loads((STORED / "demodulation.json").read_text())
+    if not first_receiver:
+        keys = ("verdict", "mode", "number", "bytes", "far_end_advice")
+        written["frames"] = [{key: frame[key] for key in keys} for frame in written["frames"]]
     (lost,) = written["lost"]
     assert outcome.code == 1
     assert keeps(written, json.loads(outcome.out))
@@ -74,7 +86,10 @@ def test_a_recording_gives_its_bytes_and_its_report_again(cli, tmp_path):
 @pytest.mark.parametrize("top", TOPS)
 def test_the_model_gives_a_vector_sets_answers_again(tmp_path, top):
     stored, block = read_vectors(unpacked(top, tmp_path)), f"modem_{top}"
-    assert (stored.made_for, stored.blocks) == (load_modem(MODEM_FILE), (block,))
+    assert (stored.made_for, stored.blocks) == (
+        load_modem(with_the_first_receiver(tmp_path)),
+        (block,),
+    )
     if top == "receiver":
         assert VERDICTS.index("bad") in stored.values(block, "status")["verdict"]
 

@@ -1,10 +1,11 @@
 """What each upset costs a running link, how fast it acquires, and what noise alone brings out.
 
-python -m benchmarks.modem.recovery [upsets] [acquisition] [header] [noise]
+python -m benchmarks.modem.recovery [upsets] [sweeps] [acquisition] [notches] [header] [noise]
 """
 
 import argparse
 import io
+import itertools
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rapsk.modem.impairments import Impairments
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
 from rapsk.modem.receive.receiver import Frame, Receiver
 from rapsk.modem.transmit.transmitter import Transmitter
+from rapsk_sim.link._upset_sweeps import SWEEPS, cost
 from rapsk_sim.link.upsets import damage, upsets_for
 
 MODES = ("4-1.4", "512-7.3", "4096-11.1")
@@ -36,6 +38,30 @@ def upsets(modem: Modem, trials: int, seed: int) -> None:
             unrecovered += sum(not run.recovered for run in runs)
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
     print(f"wrong frames marked good: {wrong}; bursts whose last frames were lost: {unrecovered}")
+
+
+def sweeps(modem: Modem, trials: int, seed: int) -> None:
+    """Each sweep has 15 times `trials` runs in each mode, which take its sizes in turn."""
+    print(f"| Most frames lost in {15 * trials} runs | {' | '.join(MODES)} |")
+    for name, sizes in SWEEPS.items():
+        cells = []
+        for mode in map(modem.mode_index, MODES):
+            plan = zip(range(seed, seed + 15 * trials), itertools.cycle(sizes))
+            runs = [(cost(modem, mode, sizes[size], each), size) for each, size in plan]
+            lost, size = max((run.lost, size) for run, size in runs)
+            cells.append(f"{lost} ({size}), {sum(run.wrong for run, _ in runs)} wrong")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def notches(modem: Modem, trials: int, seed: int) -> None:
+    print("QPSK at 45 dB, from a cold start, with notches all over the band and of both phases.")
+    for depth in (15, 22, 30):
+        good = []
+        for trial, at in enumerate(np.linspace(-0.5, 0.5, 21).repeat(trials), seed):
+            given = Impairments.reference(trial, notch_db=depth, notch_at=at)
+            frames = burst(modem, 0, 6, RadioChannel(45, given, trial))
+            good.append(sum(frame.verdict == "good" for frame in frames))
+        print(f"{depth} dB: bursts with 0 to 6 good frames of 6: {np.bincount(good)}", flush=True)
 
 
 def burst(modem: Modem, mode: int, frames: int, channel: RadioChannel) -> list[Frame]:
@@ -88,7 +114,7 @@ def noise(modem: Modem, trials: int, seed: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (upsets, acquisition, header, noise)}
+    parts = {part.__name__: part for part in (upsets, sweeps, acquisition, notches, header, noise)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="|".join(parts), default=list(parts))
     parser.add_argument("--trials", type=int, default=20)

@@ -103,6 +103,9 @@ _MODEM_PLACES = {
     "fill": (0x210, "Send idle frames whenever no payload frame is whole"),
     "follow": (0x214, "Take mode and advice from the inputs far_advice and advice"),
     "lossless": (0x218, "Hold the samples back while an output is stalled, and drop no frame"),
+    "lowest_mode": (0x21C, "The advice is never under this mode, unless highest_mode is"),
+    "highest_mode": (0x220, "The advice is never over this mode"),
+    "margin": (0x224, "log2 of the SNR that the advice keeps over a mode's threshold"),
 }
 
 
@@ -152,10 +155,12 @@ def register_map(profile: Blueprint, top: str) -> dict[str, Register]:
         return Register(field.name, address, kind, field.format, description, reset, field.count)
 
     resets = {key: tuple(np.ravel(v).tolist()) for key, v in block.top.at_reset(profile).items()}
+    controls = block.top.controls(profile) if block.top.controls else {}
     registers = [
         *(placed(Field(name, WORD), "constant", (value,)) for name, value in constants.items()),
         *(placed(field, "status") for field in status),
         *(placed(field, "setting", resets[field.name]) for field in ports["settings"].fields),
+        *(placed(field, "setting", (value,)) for field, value in controls.items()),
     ]
     return {register.name: register for register in registers}
 

@@ -29,13 +29,17 @@ class Feed:
 
 @dataclass(frozen=True)
 class Script:
-    """It runs for `clocks` after reset. The outputs are stalled in the clocks of `stalled`."""
+    """It runs for `clocks` after reset. The outputs are stalled in the clocks of `stalled`.
+
+    `settings` are written to the registers first, in clocks that do not count.
+    """
 
     modem: Modem
     top: str
     feeds: Sequence[Feed]
     clocks: int
     stalled: range = range(0)
+    settings: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The modem's generated hardware equals the model, and keeps up with a converter."""
 
 import io
+import itertools
 import json
 import re
 
@@ -207,6 +208,30 @@ def test_a_stalled_output_drops_whole_frames_and_keeps_the_lock():
     turns = (registers["frequency"] + registers["turning"] / 82) / 2**24
     assert 2 * turns == pytest.approx(readings.carrier_offset, abs=2e-5)
     assert 3.01 * (registers["level"] / 4096 - 34) == pytest.approx(readings.level_db, abs=0.2)
+
+
+@pytest.mark.slow
+def test_the_advice_keeps_to_its_registers_and_falls_when_frames_fail():
+    sender, random = Transmitter(MODEM), np.random.default_rng(0)
+    frames = [sender.idle() for _ in range(4)]
+    for mode in (3, 3, 3, 3, 3, 0):
+        header, symbols = sender.next_frame(mode, b"x")
+        frames.append(sender.shape(header, random.permutation(symbols) if mode else symbols))
+    sent = np.concatenate([*frames, *(sender.idle() for _ in range(4))])
+    iq = to_port(RadioChannel(30, Impairments.reference(3000), 3000)(from_port(sent))).astype(int)
+    # The noise is lower at first, where the highest mode then bounds the advice.
+    iq[: 4 * FRAME_SAMPLES] = to_port(
+        RadioChannel(40, Impairments.reference(3000), 3000)(from_port(sent))
+    )[: 4 * FRAME_SAMPLES]
+    settings = {"lowest_mode": 1, "highest_mode": 9, "margin": 96}
+    feeds, end = [Feed(0, {"i": iq[:, 0], "q": iq[:, 1]})], len(iq) + FRAME_SAMPLES
+    found = record(Script(MODEM, "modem_receiver", feeds, end, settings=settings))
+    receiver = Receiver(MODEM)
+    receiver.limit_advice(lowest_mode=1, highest_mode=9, margin_db=9.03)
+    advice = [frame.advice for frame in receiver(iq)]
+    assert found.beats["status"]["advice"].tolist() == advice
+    assert [mode for mode, _ in itertools.groupby(advice)] == [9, 7, 2, 1, 2]
+    assert {name: found.registers[name] for name in settings} == settings
 
 
 @pytest.mark.full

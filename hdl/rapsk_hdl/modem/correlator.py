@@ -1,23 +1,23 @@
-"""The frame search's prefilter, hard limiter and correlator."""
+"""The frame search's hard limiter and correlator."""
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from rapsk.modem.air_format import BACKHAUL_AIR, PREAMBLE_SEGMENTS, AirFormat
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.receive import frame_search as model
-from rapsk.modem.receive.streams import MOST, SAMPLE
+from rapsk.modem.receive.streams import SAMPLE
 from rapsk.moves import moved_names
-from rapsk_hdl.modem.integers import limited, rounded
+from rapsk_hdl.modem import _prefilter
 from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
-from rapsk_hdl.parts.sums import FIR_LATENCY, fir, fitted, signed_sum, tree
+from rapsk_hdl.parts.sums import fitted, signed_sum, tree
 
 __getattr__ = moved_names(__name__)
 
 _PHASE = signed(model.ON_AXIS.bit_length() + 1)
-# Clocks from a sample to its prefiltered value, its phase, and the segments' sums.
-_FILTERED = FIR_LATENCY + 2
-_LIMITED = _FILTERED + 3
+# Clocks from a sample to its phase, and to the segments' sums.
+_LIMITED = _prefilter.LATENCY + 3
 _SUMMED = _LIMITED + 3
 _POWER_LATENCY = 1 + (2 * PREAMBLE_SEGMENTS - 1).bit_length()  # their squares, and a tree of adders
 
@@ -50,8 +50,10 @@ class Correlator(wiring.Component):
 
     latency = _SUMMED + _POWER_LATENCY + 1
 
-    def __init__(self, air: AirFormat = BACKHAUL_AIR) -> None:
-        self._plan = model.search_plan(air)
+    def __init__(
+        self, air: AirFormat = BACKHAUL_AIR, design: ReceiverDesign = BACKHAUL_DESIGN
+    ) -> None:
+        self._plan, self._design = model.search_plan(air), design
         symbols = self._plan.places.shape[1]
         self._axis_bits = (model.ON_AXIS * -(-symbols // 2)).bit_length() + 1
         power_bits, sums = correlation_shapes(air)
@@ -98,12 +100,8 @@ class Correlator(wiring.Component):
         return m
 
     def _hard_limited(self, m: Module) -> list[Value]:
-        parts, sizes, taps = {}, {}, model.PREFILTER.tolist()
-        for name, given in (("i", self.i), ("q", self.q)):
-            exact = fir(m, given, self.valid, taps)
-            total = register(m, rounded(exact, model.PREFILTER_SHIFT), name=f"sum_{name}")
-            parts[name] = register(m, limited(total, MOST), name=f"filtered_{name}")
-            sizes[name] = register(m, abs(parts[name]), name=f"size_{name}")
+        parts = _prefilter.prefiltered(m, self._design, self.valid, {"i": self.i, "q": self.q})
+        sizes = {name: register(m, abs(part), name=f"size_{name}") for name, part in parts.items()}
         small = {}
         for own, other in ("iq", "qi"):
             is_small = sizes[own] + sizes[own].shift_left(2) < sizes[other].shift_left(1)

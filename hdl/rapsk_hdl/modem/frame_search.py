@@ -1,5 +1,7 @@
 """The hardware of `rapsk.modem.receive.frame_search`."""
 
+from collections.abc import Sequence
+
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
@@ -37,7 +39,9 @@ class FrameSearch(FreeRunning):
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> int:
         (o,), plan = outlets, self._plan
-        m.submodules.correlator = correlator = Correlator(self._profile.air)
+        m.submodules.correlator = correlator = Correlator(
+            self._profile.air, self._profile.receiver_design
+        )
         m.d.comb += [correlator.valid.eq(valid), correlator.i.eq(beat.i), correlator.q.eq(beat.q)]
         correlated = delayed_flag(m, valid, correlator.latency)
 
@@ -110,24 +114,45 @@ class FrameSearch(FreeRunning):
     def _pair(
         self, m: Module, valid: Value, takes: Value, peak: Value, mirrored: Value, fraction: Value
     ) -> tuple[Value, Value]:
-        """A pulse if the peak taken follows the one remembered, and then its stretch."""
+        """A pulse if the peak taken follows the last mark or peak, and then its stretch."""
         plan = self._plan
-        since = Signal(range(plan.too_old + 1), init=plan.too_old)  # at the next sample
-        last_peak = Signal.like(peak)
-        last_mirrored = Signal.like(mirrored)
-        last_fraction = Signal.like(fraction)
         taken, judged = pulses(m, takes, _PAIR_LATENCY, "takes")[1:]
-        beyond = register(m, since - plan.frame_samples, takes)
-        in_window = (beyond >= -plan.window) & (beyond <= plan.window)
-        follows = register(m, in_window & (mirrored == last_mirrored))
-        thrice_last_peak = register(m, last_peak + last_peak.shift_left(1))
-        takes_over = register(m, (peak.shift_left(2) > thrice_last_peak) | (beyond > plan.window))
         passed = register(m, valid & taken)
-        with m.If(judged & (follows | takes_over)):
-            m.d.sync += [last_peak.eq(peak), last_mirrored.eq(mirrored), last_fraction.eq(fraction)]
-            m.d.sync += since.eq(1 + passed + valid)
-        with m.Elif(valid & (since != plan.too_old)):
-            m.d.sync += since.eq(since + 1)
+        follows = Signal()
+        takes_over = Signal()
+
+        def remembered(name: str, when: Value) -> tuple[Signal, ...]:
+            """A peak's age at the next sample, its image and its fraction."""
+            since = Signal(range(plan.too_old + 1), init=plan.too_old, name=f"since_{name}")
+            with m.If(when):
+                m.d.sync += since.eq(1 + passed + valid)
+            with m.Elif(valid & (since != plan.too_old)):
+                m.d.sync += since.eq(since + 1)
+            its_image = Signal.like(mirrored, name=f"{name}_was_mirrored", reset_less=False)
+            its_fraction = Signal.like(fraction, name=f"{name}_had_fraction", reset_less=False)
+            with m.If(when):
+                m.d.sync += [its_image.eq(mirrored), its_fraction.eq(fraction)]
+            return since, its_image, its_fraction
+
+        replaces = judged & (follows | takes_over)
+        last: Sequence[Value] = remembered("peak", replaces)
+        is_stale = register(m, last[0] == plan.too_old, takes)
+        if self._profile.receiver_design.revision > 1:
+            mark = remembered("mark", judged & follows)
+            in_rhythm = mark[0] != plan.too_old
+            last = [Mux(in_rhythm, *pair) for pair in zip(mark, last, strict=True)]
+        beyond = register(m, last[0] - plan.frame_samples, takes)
+        last_mirrored = register(m, last[1], takes)
+        last_fraction = register(m, last[2], takes)
+        last_peak = Signal.like(peak, reset_less=False)
+        thrice_last_peak = register(m, last_peak + last_peak.shift_left(1))
+        in_window = (beyond >= -plan.window) & (beyond <= plan.window)
+        m.d.sync += [
+            follows.eq(in_window & (mirrored == last_mirrored)),
+            takes_over.eq((peak.shift_left(2) > thrice_last_peak) | is_stale),
+        ]
+        with m.If(replaces):
+            m.d.sync += last_peak.eq(peak)
         whole = beyond[: MARK_FIELDS["stretch"].format.width - TIME_BITS].as_signed()
         stretch = register(m, whole.shift_left(TIME_BITS) + fraction - last_fraction)
         return judged & follows, stretch

@@ -76,10 +76,15 @@ class GainControl(FreeRunning):
     def _follow(self, m: Module, measured: Value, mean: Signal, ends: Value) -> None:
         """A period is long, so each step waits well beyond its operands."""
         has_error = delayed_flag(m, ends, _ERROR_LATENCY)
-        after = pulses(m, has_error, _STEPPED, "has_error")
         drift = Signal(signed(LEVEL_BITS + 1))
         periods = Signal(TRACKING_SHIFT + 1)
         error = register(m, measured - self.level)
+        if self._profile.receiver_design.revision > 1:
+            judged, held = self._payload_explains(m, has_error, error, settled=periods[-1])
+            has_error = delayed_flag(m, judged & ~held, 1, name="follows")
+            with m.If(judged & held):
+                m.d.sync += drift.eq(0)
+        after = pulses(m, has_error, _STEPPED, "has_error")
         with m.If(has_error):
             m.d.sync += drift.eq(drift + (error - drift).shift_right(model.DRIFT_SHIFT))
         beyond = (
@@ -98,3 +103,23 @@ class GainControl(FreeRunning):
         step = register(m, distance >> gain_shift)
         with m.If(after[_STEPPED]):
             m.d.sync += mean.eq(mean + step)
+
+    def _payload_explains(
+        self, m: Module, has_error: Value, error: Value, settled: Value
+    ) -> tuple[Value, Value]:
+        """Returns a pulse, and with it whether the level holds."""
+        holds = model._holds(self._profile.air, self._profile.receiver_design)
+        after = pulses(m, has_error, 3, "weighs")
+        is_drop = (error >= -model._DEEPEST_DROP) & (error < -model._LEAST_DROP)
+        dropped = register(m, settled & is_drop)
+        risen = register(m, settled & (error > model._LEAST_RISE) & (error <= model.JUMP))
+        boosted = register(m, error >= model._BOOSTED)
+        drops = Signal(range(holds.drop + 2))
+        rises = Signal(range(holds.rise + 2))
+        with m.If(after[1]):
+            m.d.sync += [
+                drops.eq(Mux(boosted, 0, Mux(dropped, count_up(drops, holds.drop + 1), drops))),
+                rises.eq(Mux(risen, count_up(rises, holds.rise + 1), 0)),
+            ]
+        holds_rise = (rises > model._BOOSTED_PERIODS) & (rises <= holds.rise)
+        return after[3], register(m, dropped & (drops <= holds.drop) | holds_rise, name="held")

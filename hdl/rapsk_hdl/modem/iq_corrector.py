@@ -51,8 +51,9 @@ class IqCorrector(FreeRunning):
         self._adapt(m, periods, i, q, weights)
         return 1
 
-    @staticmethod
-    def _adapt(m: Module, periods: Periods, i: Value, q: Value, weights: list[Signal]) -> None:
+    def _adapt(
+        self, m: Module, periods: Periods, i: Value, q: Value, weights: list[Signal]
+    ) -> None:
         q_minus_i = register(m, q - i)
         q_plus_i = register(m, q + i)
         excess = register(m, q_minus_i * q_plus_i)
@@ -65,7 +66,8 @@ class IqCorrector(FreeRunning):
         size_q = register(m, abs(q))
         size = register(m, size_i + size_q)
         level = periods.total(size, _TERM_LATENCY, "level")
-        usual = register(m, (level >= model.LEVELS[0]) & (level < model.LEVELS[1]))
+        least, most = model._usual_levels(self._profile.receiver_design)
+        usual = register(m, (level >= least) & (level < most))
         judged = delayed_flag(m, periods.ends, _JUDGED)
         after = pulses(m, judged, _STEP_LATENCY, "judged")
         count = Signal(TRACKING_SHIFT + 1, name="periods")

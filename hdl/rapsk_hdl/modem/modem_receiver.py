@@ -6,12 +6,14 @@ from amaranth.lib import data, stream, wiring
 from rapsk.blocks.modem.modem_receiver import BLOCK, DROPPED
 from rapsk.modem import Modem
 from rapsk.modem.header import IDLE
+from rapsk.modem.receive._outer_loop import most_corrected
 from rapsk.modem.receive.noise_estimator import KAPPA_STEP, NOISE_STEP
 from rapsk.modem.receive.receiver import VERDICTS
 from rapsk.modem.receive.streams import SAMPLE
 from rapsk.registers import register_map
 from rapsk_hdl.block import BlockComponent
 from rapsk_hdl.bus.axi_lite import RegisterFile
+from rapsk_hdl.modem._adviser import Adviser
 from rapsk_hdl.modem.air_deframer import AirDeframer
 from rapsk_hdl.modem.core.decoder import Decoder
 from rapsk_hdl.modem.front_end import FrontEnd
@@ -26,7 +28,6 @@ from rapsk_hdl.parts.streams import forward
 _VERDICT = {name: code for code, name in enumerate(VERDICTS)}
 # Frames wait here for their decoding as "good". It also bounds those in the decoder's queue.
 _WAITING_FRAMES = MOST_FRAMES - 1
-_KNOWN_LATENCY = 2
 
 
 class ModemReceiver(BlockComponent):
@@ -58,6 +59,7 @@ class ModemReceiver(BlockComponent):
         m.submodules.estimator = estimator = NoiseEstimator(modem)
         m.submodules.deframer = deframer = AirDeframer(modem)
         m.submodules.decoder = decoder = Decoder(modem)
+        m.submodules.adviser = adviser = Adviser(modem)
         m.submodules.records = records = Fifo(self.status.p.shape(), _WAITING_FRAMES)
         wiring.connect(m, wiring.flipped(self.bus), registers.bus)
         forward(m, self.i, front_end.i)
@@ -74,14 +76,15 @@ class ModemReceiver(BlockComponent):
 
         room = delayed_flag(m, decoder.room & records.i.ready & ~deframer.status.valid, 1)
         admitted = self._admit(m, deframer, decoder, room, lossless)
-        self._record(
-            m, deframer.status, estimator.o, admitted, decoder, records.i, lossless, counts
-        )
-        self._report(m, records.o, decoder, counts)
+        frames, estimates = deframer.status, estimator.o
+        may_end = records.i.ready & adviser.in_time | ~lossless
+        self._advise(m, frames.valid & estimates.valid & may_end, estimator, adviser, registers)
+        self._record(m, frames, estimates, adviser, admitted, decoder, records.i, counts)
+        self._report(m, records.o, decoder, adviser.outcomes, counts)
         return m
 
     def _known(self, m: Module, header: data.View) -> Value:
-        """Whether this modem has the header's mode and length, `_KNOWN_LATENCY` clocks later."""
+        """Whether this modem has the header's mode and length, two clocks later."""
         sizes = [mode.payload_bytes for mode in self._profile.modes]
         size = look_up(m, [*sizes, *[0] * (IDLE + 1 - len(sizes))], header.mode)
         return register(
@@ -118,24 +121,50 @@ class ModemReceiver(BlockComponent):
             m.d.sync += decoder.symbol[part].eq(fitted)
         return admitted
 
+    def _advise(
+        self,
+        m: Module,
+        ended: Value,
+        estimator: NoiseEstimator,
+        adviser: Adviser,
+        registers: RegisterFile,
+    ) -> None:
+        """Starts the adviser once for each frame."""
+        advising = Signal()
+        m.d.sync += [
+            adviser.start.eq(ended & ~advising),
+            advising.eq((ended | advising) & ~adviser.done),
+        ]
+        m.d.comb += [adviser.estimate[name].eq(estimator.o.p[name]) for name in ("advice", "noise")]
+        if self._learns:
+            settings = registers.settings
+            m.d.comb += [
+                adviser.limits[name].eq(settings[name]) for name, _ in adviser.limits.shape()
+            ]
+            m.d.comb += estimator.margin.eq(settings.margin)
+        else:
+            m.d.comb += adviser.limits.highest_mode.eq(IDLE)
+
+    @property
+    def _learns(self) -> bool:
+        return self._profile.receiver_design.revision > 1
+
     def _record(
         self,
         m: Module,
         frames: stream.Interface,
         estimates: stream.Interface,
+        adviser: Adviser,
         admitted: Signal,
         decoder: Decoder,
         records: stream.Interface,
-        lossless: Value,
         counts: data.View,
     ) -> None:
-        """Joins each frame's header and estimates, and starts its decoding."""
+        """Joins each frame's header, estimates and advice, and starts its decoding."""
         frame, estimate, record = frames.p, estimates.p, records.p
-        joins = Signal()
-        both = frames.valid & estimates.valid & (records.ready | ~lossless)
-        for clock in range(_KNOWN_LATENCY + 1):
-            both = delayed_flag(m, both & ~joins, 1, name=f"both_d{clock + 1}")
-        m.d.comb += [joins.eq(both), frames.ready.eq(joins), estimates.ready.eq(joins)]
+        joins, commits = adviser.done, admitted & frame.whole
+        m.d.comb += [frames.ready.eq(joins), estimates.ready.eq(joins)]
+        m.d.comb += adviser.decoded.eq(commits & self._learns)
         verdict = Mux(admitted, _VERDICT["good"], DROPPED)
         for name, applies in (
             ("cut short", ~frame.whole),
@@ -149,20 +178,26 @@ class ModemReceiver(BlockComponent):
             record.verdict.eq(verdict),
             record.far_advice.eq(frame.advice),
             *(record[name].eq(frame[name]) for name in ("mode", "number", "length")),
-            *(record[name].eq(estimate[name]) for name in ("advice", "noise", "kappa")),
-            decoder.commit.eq(joins & admitted & frame.whole),
+            *(record[name].eq(estimate[name]) for name in ("noise", "kappa")),
+            record.advice.eq(adviser.advice),
+            decoder.commit.eq(joins & commits),
             decoder.noise.noise.eq(estimate.noise + NOISE_STEP // 2 & -NOISE_STEP),
             decoder.noise.kappa.eq(estimate.kappa + KAPPA_STEP // 2 & -KAPPA_STEP),
         ]
         with m.If(joins):
-            m.d.sync += [admitted.eq(0), self.advice.eq(estimate.advice)]
+            m.d.sync += [admitted.eq(0), self.advice.eq(adviser.advice)]
             with m.If(frame.found & ~frame.version | ~frame.held):
                 m.d.sync += self.far_advice.eq(Mux(frame.version, 0, frame.advice))
         with m.If(delayed_flag(m, records.valid & (record.verdict == DROPPED), 1, name="dropped")):
             m.d.sync += counts.dropped_frames.eq(counts.dropped_frames + 1)
 
     def _report(
-        self, m: Module, records: stream.Interface, decoder: Decoder, counts: data.View
+        self,
+        m: Module,
+        records: stream.Interface,
+        decoder: Decoder,
+        outcomes: stream.Interface,
+        counts: data.View,
     ) -> None:
         """Cuts each payload to its length, and gives the statuses in their order."""
         record, payload, status, checked = records.p, decoder.o, self.status, decoder.status
@@ -194,10 +229,19 @@ class ModemReceiver(BlockComponent):
         ready = records.valid & (~decoded | passed & checked.valid)
         m.d.sync += reports.eq(ready & ~status.valid & ~reports)
         m.d.comb += [records.ready.eq(reports), checked.ready.eq(reports & decoded)]
+        corrected = checked.p.corrected
+        m.d.sync += [
+            outcomes.valid.eq(reports & decoded & self._learns),
+            outcomes.p.good.eq(
+                checked.p.crc_ok & (corrected <= most_corrected(self._profile.bch_errors))
+            ),
+            outcomes.p.mended.eq(corrected.any()),
+            *(outcomes.p[name].eq(record[name]) for name in ("mode", "noise")),
+        ]
         with m.If(reports):
             m.d.sync += [status.valid.eq(1), status.p.eq(record), passed.eq(0)]
             with m.If(decoded):
-                m.d.sync += status.p.corrected.eq(checked.p.corrected)
+                m.d.sync += status.p.corrected.eq(corrected)
                 m.d.sync += status.p.verdict.eq(
                     Mux(checked.p.crc_ok, _VERDICT["good"], _VERDICT["bad"])
                 )

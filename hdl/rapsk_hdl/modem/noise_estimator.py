@@ -4,6 +4,8 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data
 
 from rapsk.blocks.modem.noise_estimator import BLOCK
+from rapsk.blocks.modem.streams import _MARGIN
+from rapsk.modem import Modem
 from rapsk.modem.integers import LOG_FRACTION
 from rapsk.modem.receive import noise_estimator as model
 from rapsk.modem.receive.noise_estimator import ADVICE_SHIFT, FACTOR_FRACTION, LEAVE_ONE_OUT
@@ -30,7 +32,7 @@ _ADVISED = _MODES_LATENCY + 1
 class NoiseEstimator(FreeRunning):
     """Takes a symbol a clock, and answers `latency` clocks after each frame's end.
 
-    If a slot is shorter than that, its input waits meanwhile.
+    If a slot is shorter than that, its input waits meanwhile. A parent may drive `margin`.
 
     Members
     -------
@@ -42,6 +44,10 @@ class NoiseEstimator(FreeRunning):
 
     block = BLOCK
     latency = _ESTIMATED + _ADVISED
+
+    def __init__(self, modem: Modem) -> None:
+        self.margin = Signal(_MARGIN.format.width, init=model.ModeAdviser(modem).margin)
+        super().__init__(modem)
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> Value | int:
         (o,), air = outlets, self._profile.air
@@ -104,8 +110,10 @@ class NoiseEstimator(FreeRunning):
             sudden = (mean == 0) | (change > model.SUDDEN) | (change < -model.SUDDEN)
             m.d.sync += mean.eq(Mux(sudden, quality.shift_left(ADVICE_SHIFT), mean + change))
 
+        spare = register(m, level - register(m, self.margin - self.margin.init, name="more_margin"))
+
         def best_mode(name: str, more: int) -> Value:
-            allowed = Cat(1, *(level >= need + more for need in needs[1:]))
+            allowed = Cat(1, *(spare >= need + more for need in needs[1:]))
             return register(m, top_bit(register(m, allowed, name=f"modes_{name}")), name=name)
 
         held, earned = best_mode("kept", 0), best_mode("earned", hysteresis)

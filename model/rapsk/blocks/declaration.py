@@ -54,7 +54,8 @@ class Top:
 
     A modem's top has more. `inputs` and `outputs` are plain signals beside its streams. `counts`
     gives the registers `counters` from the modem and all its beats so far, by port. `readings` are
-    registers that vectors say nothing about, since they depend on the very clock.
+    registers that vectors say nothing about, since they depend on the very clock. For that reason
+    they also leave the settings in `controls` at the values that it gives, which are reset's.
     """
 
     identity: bytes
@@ -66,6 +67,7 @@ class Top:
     counters: tuple[Field, ...] = ()
     counts: Callable[[Any, Mapping[str, Mapping[str, Ints]]], Fields] | None = None
     readings: tuple[Field, ...] = ()
+    controls: Callable[[Any], Mapping[Field, int]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

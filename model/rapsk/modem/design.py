@@ -8,6 +8,7 @@ from rapsk.errors import RapskError, require_integer
 # A slot's age is the slots since the synchroniser's loops last began acquiring. It stops here.
 OLDEST = 4095
 WIDEST_SMOOTHING = 6
+_LATEST_REVISION = 2
 
 # Within these, no step outgrows the word that holds it.
 _GAIN_RANGES = {
@@ -81,6 +82,9 @@ class ReceiverDesign:
         `LoopGains` by rising age: wide loops acquire, and narrow ones track.
     widest_smoothing
         The carrier smoother's widest window reaches 2 to the power of this many pilots each way.
+    revision
+        1 is the receiver as first released, which the vector sets of that time need. Revision 2
+        withstands more, and learns from frames that fail.
 
     Examples
     --------
@@ -95,6 +99,7 @@ class ReceiverDesign:
     main_tap_offset: int = 0
     gain_schedule: tuple[LoopGains, ...] = _GAIN_SCHEDULE
     widest_smoothing: int = WIDEST_SMOOTHING
+    revision: int = _LATEST_REVISION
 
     def __post_init__(self) -> None:
         self._check("equalizer_taps", 4, 32)
@@ -105,6 +110,7 @@ class ReceiverDesign:
             )
         self._check("main_tap_offset", -self.equalizer_taps // 2, self.equalizer_taps // 2 - 1)
         self._check("widest_smoothing", 2, WIDEST_SMOOTHING)
+        self._check("revision", 1, _LATEST_REVISION)
         schedule: Any = self.gain_schedule
         is_list = isinstance(schedule, list | tuple)
         if not (is_list and all(isinstance(gains, LoopGains) for gains in schedule)):

@@ -13,7 +13,9 @@ from rapsk.base.arrays import Ints
 from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Field, Port
 from rapsk.errors import RapskError
+from rapsk.modem import Modem
 from rapsk.modem.files import modem_from_table
+from rapsk.modem.identity import _at_revision
 from rapsk.modem.kinds import Blueprint
 from rapsk.profile import Profile
 from rapsk.profile.files import profile_from_table
@@ -54,7 +56,7 @@ class VectorSet:
     def __init__(self, folder: Path, manifest: Mapping[str, Any]) -> None:
         self.folder, self.manifest = folder, manifest
         self._profile = None if "modem" in manifest else profile_from_table(manifest["profile"])
-        self.made_for: Blueprint = self._profile or modem_from_table(manifest["modem"])
+        self.made_for: Blueprint = self._profile or _modem_of(manifest)
         self.blocks: tuple[str, ...] = tuple(manifest["blocks"])
         self._ports = {block: block_ports(self.made_for, block) for block in self.blocks}
 
@@ -107,6 +109,11 @@ class VectorSet:
                 return file.read()
             file.seek(frame.lines[port].start * length)
             return file.read(len(frame.lines[port]) * length)
+
+
+def _modem_of(manifest: Mapping[str, Any]) -> Modem:
+    """Sets of the first receiver do not name it."""
+    return _at_revision(modem_from_table(manifest["modem"]), manifest.get("receiver_revision", 1))
 
 
 def read_vectors(folder: Path | str, *, check_files: bool = True) -> VectorSet:

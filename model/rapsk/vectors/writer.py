@@ -11,8 +11,9 @@ from rapsk.blocks import BLOCKS, block_ports, blocks_of, find_block
 from rapsk.blocks.case import Case
 from rapsk.blocks.ports import Port
 from rapsk.errors import RapskError, require_choice
+from rapsk.modem import Modem
 from rapsk.modem.identity import table_of
-from rapsk.modem.kinds import Blueprint, kind_of
+from rapsk.modem.kinds import Blueprint, by_kind, kind_of
 from rapsk.vectors import manifest
 from rapsk.vectors.exports import EXPORTS, export_file
 from rapsk.vectors.reader import VectorSet
@@ -72,6 +73,7 @@ def write_vectors(
         contents: dict[str, Any] = {
             "format_version": manifest.FORMAT_VERSION,
             kind_of(profile): table_of(profile),
+            **by_kind(profile, lambda _: {}, _receiver_of),
             **origin,
             "blocks": groups,
             "files": files,
@@ -82,6 +84,10 @@ def write_vectors(
         text = json.dumps(contents, indent=1, allow_nan=False) + "\n"
         (staging / manifest.MANIFEST).write_bytes(text.encode())
     return VectorSet(Path(folder), contents)
+
+
+def _receiver_of(modem: Modem) -> dict[str, int]:
+    return {"receiver_revision": modem.receiver_design.revision}
 
 
 def _append(folder: Path, model: BlockModel, case: Case, groups: list[dict[str, Any]]) -> None:

@@ -14,7 +14,7 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from rapsk.base.arrays import Ints
 from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Port
-from rapsk.registers import WORD_BYTES, register_map
+from rapsk.registers import WORD_BYTES, register_map, settings_writes
 from rapsk.vectors.words import from_lines, line_length, to_lines
 from rapsk_sim.bench.block import CLOCK_NS, RESET_CLOCKS
 from rapsk_sim.bench.drivers import signal
@@ -79,6 +79,8 @@ async def record(dut: Any) -> None:
     Clock(dut.aclk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
     await ClockCycles(dut.aclk, RESET_CLOCKS)
     dut.aresetn.value = 1
+    for address, word in settings_writes(script.modem, script.top, script.settings):
+        await bus.write(address, word.to_bytes(WORD_BYTES, "little"))
 
     offers, edge = _offers(dut, script, ports["i"]), RisingEdge(dut.aclk)
     start, word = next(offers, (0, None))

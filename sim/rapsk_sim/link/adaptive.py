@@ -30,10 +30,13 @@ def adaptive_link(
     frames: int,
     feedback_frames: int = FEEDBACK_FRAMES,
     seed: int = 0,
+    *,
+    fixed_mode: int | None = None,
 ) -> list[Sent]:
     """Send `frames` full frames, each in the mode advised after the one `feedback_frames` before.
 
-    A frame is delivered if it is marked good and has the bytes that were sent.
+    A frame is delivered if it is marked good and has the bytes that were sent. `fixed_mode`
+    overrules the advice, for comparison.
     """
     # The receiver has judged a frame by the end of the next, and no sooner.
     late = require_integer("feedback_frames", feedback_frames, 2, 10**6) - 2
@@ -41,7 +44,8 @@ def adaptive_link(
     advice, history = deque([0] * (late + 1)), list[Sent]()
     under_way: dict[int, tuple[Sent, bytes]] = {}
     for count in range(-modem.air.lead_in, frames + modem.air.lead_out):
-        mode = advice.popleft()
+        advised = advice.popleft()
+        mode = advised if fixed_mode is None else fixed_mode
         if 0 <= count < frames:
             payload = random.bytes(modem.modes[mode].payload_bytes)
             header, symbols = sender.next_frame(mode, payload)

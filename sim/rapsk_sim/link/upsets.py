@@ -84,14 +84,26 @@ class Damage:
     recovered: bool
 
 
-def damage(modem: Modem, mode: int, snr_db: float, upset: Upset, seed: int = 0) -> Damage:
-    """Upset a burst on the reference channel, at a random place in its seventh payload frame."""
+def damage(
+    modem: Modem,
+    mode: int,
+    snr_db: float,
+    upset: Upset,
+    seed: int = 0,
+    *,
+    level: float = _LEVEL,
+    in_receiver: bool = False,
+) -> Damage:
+    """Upset a burst on the reference channel, at a random place in its seventh payload frame.
+
+    `level` is the signal's at the port. An upset `in_receiver` also acts on the receiver's offset.
+    """
     random, sender, air = np.random.default_rng(seed), Transmitter(modem), modem.air
     payloads = [random.bytes(modem.modes[mode].payload_bytes) for _ in range(_BEFORE + _AFTER)]
     frames = [sender.idle() for _ in range(air.lead_in)] + [sender.send(mode, p) for p in payloads]
     frames += [sender.idle() for _ in range(air.lead_out)]
     given = Impairments.reference(seed, level_db=0)
-    # Upsets happen on the air, so the receiver's own faults come after them.
+    # The receiver's own faults come after an upset on the air.
     faults = {key: getattr(given, key) for key in _RECEIVER_FAULTS}
     path = replace(given, **{key: getattr(Impairments, key) for key in faults})
     received = RadioChannel(snr_db, path, seed)(from_port(np.concatenate(frames)))
@@ -101,8 +113,10 @@ def damage(modem: Modem, mode: int, snr_db: float, upset: Upset, seed: int = 0) 
         return round(sent * (1 + given.clock_ppm * 1e-6) + SAMPLES_PER_SYMBOL * given.delay)
 
     at = start_of(air.lead_in + _BEFORE) + int(random.integers(air.frame_samples))
+    converter = RadioChannel(SNR_RANGE_DB[1], Impairments(**faults))
+    received = converter(received) if in_receiver else received
     received = upset(received, at, start_of(air.lead_in + _BEFORE + 1))
-    iq = to_port(RadioChannel(SNR_RANGE_DB[1], Impairments(**faults))(received), _LEVEL)
+    iq = to_port(received if in_receiver else converter(received), level)
     good = [frame for frame in Receiver(modem)(iq) if frame.verdict == "good"]
     arrived = {f.header.number: f.payload for f in good if f.header}
     right = [arrived.get(number) == payload for number, payload in enumerate(payloads)]

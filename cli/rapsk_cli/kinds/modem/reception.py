@@ -14,6 +14,7 @@ from rapsk.iq import Capture
 from rapsk.iq.pipes import STANDARD_STREAM, Pipe
 from rapsk.iq.radio import report
 from rapsk.iq.radio.diagnosis import diagnose
+from rapsk.iq.radio.ledger import Burst
 from rapsk.iq.radio.receiving import Demodulation
 from rapsk.iq.radio.tuning import Tuning
 from rapsk.modem import Modem
@@ -33,7 +34,7 @@ def demodulate(
     inputs: Iterable[Path],
     as_json: bool,
 ) -> bool:
-    """Returns whether a whole transmission arrived."""
+    """Returns whether every burst arrived whole."""
     frames: list[dict[str, Any]] = []
     latest: deque[Readings] = deque(maxlen=_FRAMES_SUMMARIZED)
     size = source.size if isinstance(source, Capture) else None
@@ -52,7 +53,7 @@ def demodulate(
     ledger, result = run.ledger, print if as_json else say
     tell: Callable[[str], None] = note if output == STANDARD_STREAM else result
     cause = None if ledger.good_frames else diagnose(run)
-    warn(*report.warnings(run))
+    warn(*_cut_short(report.warnings(run)))
     if as_json:
         tell(json.dumps(report.run_table(run) | {"diagnosis": cause, "frames": frames}, indent=2))
     else:
@@ -60,13 +61,24 @@ def demodulate(
             tell(_medians(latest))
         written = f"{ledger.payload_bytes} bytes" if ledger.good_frames else "nothing written"
         tell(f"{output}: {written}, frames good {ledger.good_frames}, lost {ledger.lost_frames}")
-        for loss in ledger.losses[:_MOST_LISTED]:
-            tell(f"lost {loss}")
-        if len(ledger.losses) > _MOST_LISTED:
-            tell("... (--json lists all)")
+        bursts = [_burst_line(run, *each) for each in enumerate(ledger.bursts, 1)]
+        for lines in (bursts if len(bursts) > 1 else [], [f"lost {x}" for x in ledger.losses]):
+            for line in _cut_short(lines):
+                tell(line)
     if cause:
         note(cause)
-    return not cause and not ledger.losses and ledger.closed
+    return run.whole
+
+
+def _burst_line(run: Demodulation, count: int, burst: Burst) -> str:
+    return (
+        f"burst {count}, from sample {run.at_source(burst.start)}: {burst.bytes} bytes at byte "
+        f"{burst.offset} of the output, frames good {burst.good_frames}, lost {burst.lost_frames}"
+    )
+
+
+def _cut_short(lines: list[str]) -> list[str]:
+    return lines[:_MOST_LISTED] + ["... (--json lists all)"] * (len(lines) > _MOST_LISTED)
 
 
 def _medians(readings: Iterable[Readings]) -> str:

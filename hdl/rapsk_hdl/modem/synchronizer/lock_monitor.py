@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from rapsk.modem.design import OLDEST
+from rapsk.modem.design import BACKHAUL_DESIGN, OLDEST, ReceiverDesign
 from rapsk.modem.receive import lock_detector as model
 from rapsk.modem.receive.carrier_loop import FIRST_PHASE
 from rapsk.modem.receive.lock_detector import ENERGY_FLOOR, WINDOW
@@ -24,6 +24,8 @@ class LockMonitor(wiring.Component):
     -------
     start : In(1)
         A mark starts the synchroniser.
+    marked : In(1)
+        A mark passes.
     measured : In(1)
         Count a slot, and its `amplitude_error`.
     amplitude_error : In(AMPLITUDE_ERROR)
@@ -38,24 +40,37 @@ class LockMonitor(wiring.Component):
         Slots since they last began to acquire.
     renews : Out(1)
         This slot ends in fresh taps.
+    holds_taps : Out(1)
+        The other loops may move, but not the equaliser.
+    upset : Out(1)
+        There has been one since the last mark.
+    mean_energy : Out(as wide as a window's sum)
+        Of the errors.
     """
 
     # The square and the sum, two comparisons in a row, the decision, and some clocks to spare.
     latency = 8
     shortfall = property(lambda self: self.amplitude_error)  # its first name
 
-    def __init__(self) -> None:
-        flags = dict.fromkeys(("started", "locked", "adapting", "renews"), Out(1))
-        inputs = {"start": In(1), "measured": In(1), "amplitude_error": In(AMPLITUDE_ERROR)}
-        super().__init__(inputs | flags | {"age": Out(range(OLDEST + 1))})
+    def __init__(self, design: ReceiverDesign = BACKHAUL_DESIGN) -> None:
+        self._waits = design.revision > 1
+        flags = dict.fromkeys(
+            ("started", "locked", "adapting", "renews", "holds_taps", "upset"), Out(1)
+        )
+        inputs = dict.fromkeys(("start", "marked", "measured"), In(1))
+        super().__init__(
+            inputs
+            | {"amplitude_error": In(AMPLITUDE_ERROR)}
+            | flags
+            | {"age": Out(range(OLDEST + 1)), "mean_energy": Out(_SUM_BITS)}
+        )
 
     def elaborate(self, platform: object) -> Module:
-        m, age = Module(), self.age
+        m, age, mean_energy = Module(), self.age, self.mean_energy
         after = pulses(m, self.measured, self.latency - 1, "measured")
         counted = Signal(range(WINDOW))
         holdoff = Signal(range(model.HOLDOFF_WINDOWS + 1))
         energy = Signal(_SUM_BITS, init=ENERGY_FLOOR)
-        mean_energy = Signal(_SUM_BITS)
         square = register(m, self.amplitude_error * self.amplitude_error)
         with m.If(after[1]):
             m.d.sync += [energy.eq(energy + square[:_SQUARE_BITS]), counted.eq(counted + 1)]
@@ -67,6 +82,10 @@ class LockMonitor(wiring.Component):
         worse = register(m, energy > mean_energy.shift_left(ratio_bits))
         diverged = register(m, mean_energy > model.DIVERGED_ENERGY)
         needs_fresh_taps = register(m, better & diverged & (holdoff <= 1))
+        is_tracking = register(m, age >= model.TRACKING_AGE)
+        is_large = register(m, energy > model.DIVERGED_ENERGY)
+        upset = register(m, worse & is_large & (holdoff != model.HOLDOFF_WINDOWS) & self._waits)
+        waits = upset & in_lock & is_tracking
         change = register(m, energy - mean_energy)
         steps = (change.shift_right(n) for n in (model.TRACKING_SHIFT, model.ACQUISITION_SHIFT))
         step = register(m, Mux(age >= model.TRACKING_AGE, *steps))
@@ -77,15 +96,22 @@ class LockMonitor(wiring.Component):
                 energy.eq(ENERGY_FLOOR),
             ]
             m.d.sync += [mean_energy.eq(energy), holdoff.eq(holdoff - holdoff.any())]
-            with m.If(needs_fresh_taps):
+            m.d.sync += self.holds_taps.eq(waits)
+            with m.If(upset):
+                m.d.sync += [self.upset.eq(1), holdoff.eq(0)]
+            with m.If(waits):
+                m.d.sync += [age.eq(model.REACQUISITION_AGE), mean_energy.eq(mean_energy)]
+            with m.Elif(needs_fresh_taps):
                 m.d.sync += [age.eq(FIRST_PHASE), holdoff.eq(model.HOLDOFF_WINDOWS)]
                 m.d.sync += self.renews.eq(1)
             with m.Elif(better | worse | ~in_lock):
                 m.d.sync += age.eq(model.REACQUISITION_AGE)
             with m.Else():
                 m.d.sync += mean_energy.eq(mean_energy + step)
+        with m.If(self.marked):
+            m.d.sync += self.upset.eq(0)
         with m.If(self.start):
             m.d.sync += [self.started.eq(1), self.locked.eq(0), self.adapting.eq(1), age.eq(0)]
             m.d.sync += [counted.eq(0), energy.eq(ENERGY_FLOOR), mean_energy.eq(0)]
-            m.d.sync += holdoff.eq(model.HOLDOFF_WINDOWS)
+            m.d.sync += [holdoff.eq(model.HOLDOFF_WINDOWS), self.holds_taps.eq(0)]
         return m

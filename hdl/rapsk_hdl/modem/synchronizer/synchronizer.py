@@ -8,7 +8,7 @@ from rapsk.modem import Modem
 from rapsk.modem.design import OLDEST
 from rapsk.modem.receive.carrier_loop import FIRST_PHASE, MOST_TURNING
 from rapsk.modem.receive.interpolator import BRANCH_BITS, TIME_FRACTION
-from rapsk.modem.receive.synchronizer import FIRST_STEP, slot_plan
+from rapsk.modem.receive.synchronizer import _AGREE, _DIFFER, _QUIET_ENERGY, FIRST_STEP, slot_plan
 from rapsk.modem.waveform import SAMPLES_PER_SYMBOL
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet
 from rapsk_hdl.modem.integers import limited
@@ -49,14 +49,17 @@ class Synchronizer(FreeRunning):
         self._interpolator = Interpolator(modem.roll_off)
         self._equalizer = Equalizer(design.equalizer_taps)
         self._adapter = TapAdapter(modem.roll_off, design, at_once)
-        self._loops, self._monitor = PilotLoops(air, design), LockMonitor()
+        self._loops, self._monitor = PilotLoops(air, design), LockMonitor(design)
         self.clock, self.turning = self._timing.clock, self._loops.turning
         self.locked = self._monitor.locked
         about = {"number": range(air.frame_slots), "locked": 1, "age": range(OLDEST + 1)}
-        self._slot = Signal(data.StructLayout(about | {"adapting": 1}), name="slot")  # under way
+        self._slot = Signal(
+            data.StructLayout(about | {"adapting": 1, "holds_taps": 1}), name="slot"
+        )  # under way
         self._launch = Signal(name="launch")
         self._start = Signal(name="start")
         self._bank = Signal(name="bank")
+        self._number = Signal(range(air.frame_slots), name="next_number")
         super().__init__(modem)
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> Value:
@@ -74,12 +77,18 @@ class Synchronizer(FreeRunning):
         mark = beat.shape()(register(m, beat, marks, "mark"))
         marked_at = register(m, written, marks)
         gains = self._join_parts(m, mark)
-        step = timing.follow(m, self._launch, self._loops.timing_error, gains, self._adapter.adapts)
-        timing.restart(m, self._start, mark, marked_at)
+        steps = register(m, self._steps, name="timing_steps")
+        step = timing.follow(m, self._launch, self._loops.timing_error, gains, steps)
+        starts, stretch = self._judge_mark(m, mark)
+        timing.restart(m, self._start, mark, marked_at, stretch)
         free, oldest = self._ask_for_samples(m, step)
-        self._schedule(m, free, written, marks, marked_at, mark.retuned)
+        self._schedule(m, free, written, marks, marked_at, starts)
         self._give_slots(m, outlets[0])
         return register(m, _ahead(written, oldest) < RING_ROOM, name="room")
+
+    @property
+    def _steps(self) -> Value:
+        return self._slot.adapting & (self._slot.age > FIRST_STEP)
 
     def _join_parts(self, m: Module, mark: data.View) -> data.View:
         """Returns the slot's loop gains."""
@@ -98,7 +107,7 @@ class Synchronizer(FreeRunning):
             equalizer.weight.eq(adapter.weight),
             adapter.at_pilot.eq(equalizer.at_pilot),
             adapter.window.eq(equalizer.window),
-            adapter.adapts.eq(register(m, slot.adapting & (slot.age > FIRST_STEP), name="steps")),
+            adapter.adapts.eq(register(m, self._steps & ~slot.holds_taps, name="taps_step")),
             adapter.error.eq(register(m, loops.error, self._launch, "last_error")),
             adapter.step_shift.eq(gains.equalizer),
             adapter.bank.eq(~self._bank),
@@ -147,16 +156,38 @@ class Synchronizer(FreeRunning):
         oldest = register(m, Mux(running, time, upcoming)[TIME_FRACTION:])
         return ends | ~running, oldest
 
+    def _judge_mark(self, m: Module, mark: data.View) -> tuple[Value, Value]:
+        """Whether the mark will start the loops as it passes, and with which stretch."""
+        monitor, plan = self._monitor, self._plan
+        starts = mark.retuned | ~(monitor.adapting if plan.awaits_lock else monitor.locked)
+        if not plan.doubts_stretch:
+            return starts, mark.stretch
+        trusted_stretch = Signal(mark.stretch.shape())
+        last_stretch = Signal(mark.stretch.shape())
+        from_last = register(m, mark.stretch - last_stretch)
+        from_trusted = register(m, mark.stretch - trusted_stretch)
+        agrees = register(m, (from_last > -_AGREE) & (from_last < _AGREE))
+        differs = register(m, (from_trusted <= -_DIFFER) | (from_trusted >= _DIFFER))
+        slipped = register(m, (from_last <= -_DIFFER) | (from_last >= _DIFFER))
+        is_quiet = register(m, monitor.mean_energy < _QUIET_ENERGY)
+        in_rhythm = register(m, monitor.started & ~mark.retuned & (self._number <= plan.start_slot))
+        starts |= in_rhythm & Mux(agrees, differs & is_quiet, slipped & monitor.upset)
+        stretch = register(m, Mux(in_rhythm & ~agrees, trusted_stretch, mark.stretch))
+        with m.If(monitor.marked):
+            m.d.sync += last_stretch.eq(mark.stretch)
+            with m.If(in_rhythm | starts):
+                m.d.sync += trusted_stretch.eq(stretch)
+        return starts, stretch
+
     def _schedule(
-        self, m: Module, free: Value, written: Value, marks: Value, marked_at: Value, retuned: Value
+        self, m: Module, free: Value, written: Value, marks: Value, marked_at: Value, starts: Value
     ) -> None:
         adapter, monitor, plan = self._adapter, self._monitor, self._plan
         now = self._timing.upcoming[TIME_FRACTION:]
-        number = Signal(range(plan.frame_slots), name="next_number")
+        number = self._number
         pending = Signal(name="mark_is_pending")
         enough = register(m, _ahead(written, now) >= plan.look_ahead)
         passed = register(m, pending & (_ahead(marked_at, now) < 0))
-        carries_on = monitor.adapting if plan.awaits_lock else monitor.locked
         m.d.comb += adapter.unity.eq(monitor.started | self._unity(m))
         with m.FSM():
             with m.State("clear the taps"):
@@ -167,7 +198,8 @@ class Synchronizer(FreeRunning):
             with m.State("wait for samples"), m.If(enough):
                 with m.If(passed):
                     m.d.sync += pending.eq(0)
-                with m.If(passed & (retuned | ~carries_on)):
+                    m.d.comb += monitor.marked.eq(1)
+                with m.If(passed & starts):
                     m.next = "start"
                 with m.Else():
                     m.next = "launch"
@@ -178,7 +210,15 @@ class Synchronizer(FreeRunning):
             with m.State("launch"), m.If(free):
                 m.d.comb += self._launch.eq(1)
                 m.d.sync += [
-                    self._slot.eq(Cat(number, monitor.locked, monitor.age, monitor.adapting)),
+                    self._slot.eq(
+                        Cat(
+                            number,
+                            monitor.locked,
+                            monitor.age,
+                            monitor.adapting,
+                            monitor.holds_taps,
+                        )
+                    ),
                     self._bank.eq(~self._bank),
                     number.eq(Mux(number == plan.frame_slots - 1, 0, number + 1)),
                 ]

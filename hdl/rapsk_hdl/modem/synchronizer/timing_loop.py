@@ -61,14 +61,16 @@ class TimingLoop:
             m.d.sync += self.clock.eq(Mux(adapts, next_clock, self.clock))
         return step
 
-    def restart(self, m: Module, start: Value, mark: data.View, marked_at: Value) -> None:
-        """From a mark that has held still for some clocks. Called after `follow`, it prevails."""
+    def restart(
+        self, m: Module, start: Value, mark: data.View, marked_at: Value, stretch: Value
+    ) -> None:
+        """From values that have held still for some clocks. Called after `follow`, it prevails."""
         plan = self._plan
         start_time = register(
             m, (marked_at + plan.mark_to_start).shift_left(TIME_BITS) + mark.fraction
         )
-        clock = times(m, mark.stretch, plan.per_stretch, "measured_clock")
-        if plan.per_stretch << len(mark.stretch) - 1 > MOST_CLOCK:
+        clock = times(m, stretch, plan.per_stretch, "measured_clock")
+        if plan.per_stretch << len(stretch) - 1 > MOST_CLOCK:
             clock = register(m, limited(clock, MOST_CLOCK), name="start_clock")
         with m.If(start):
             m.d.sync += self.upcoming.eq(start_time.shift_left(TIME_FRACTION - TIME_BITS))

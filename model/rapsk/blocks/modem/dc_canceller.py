@@ -7,6 +7,7 @@ from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.directed._revision_2 import falls_at_ties
 from rapsk.blocks.modem.directed.period_loops import offsets_at_ties
 from rapsk.blocks.modem.stimulus import extremes, from_reset
 from rapsk.blocks.modem.streams import unframed
@@ -26,7 +27,7 @@ def _when_received(stages: Stages) -> Stimuli:
 
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, PORT.max, PORT.min)
-    for name, rows in offsets_at_ties(entropy):
+    for name, rows in (*offsets_at_ties(entropy), *falls_at_ties(modem, entropy)):
         yield from from_reset(block, name, streams.sample_beats(rows), modem.air)
 
 
@@ -46,7 +47,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=streams.PORT_IQ, o=streams.PORT_IQ),
     input_last="absent",
     model=_model,
-    state=lambda modem: DcCanceller(),
+    state=lambda modem: DcCanceller(modem.receiver_design),
     when_received=_when_received,
     directed=directed,
     corners=(_corners,),

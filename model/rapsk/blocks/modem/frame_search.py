@@ -9,6 +9,7 @@ from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import marks_seen
+from rapsk.blocks.modem.directed._revision_2 import false_preambles, tilts_at_ties
 from rapsk.blocks.modem.directed.preambles import (
     faint_and_clipped_preambles,
     peaks_at_ties,
@@ -44,7 +45,9 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     for name, rows in preambles_at_the_windows_edges(modem, entropy):
         yield Case(block, name, streams.sample_beats(rows))
     faint = "faint and clipped preambles", faint_and_clipped_preambles(modem, entropy)
-    for name, run in (faint, *peaks_at_ties(entropy, modem.air)):
+    tilted = "a tilted spectrum", tilts_at_ties(modem)
+    misled = "false preambles", np.concatenate(list(false_preambles(modem)), axis=1)
+    for name, run in (faint, *peaks_at_ties(entropy, modem.air), tilted, misled):
         yield from from_reset(block, name, streams.sample_beats(run), modem.air)
 
 
@@ -63,7 +66,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=streams.SAMPLE_IQ, o=MARKED),
     input_last="absent",
     model=_model,
-    state=lambda modem: FrameSearch(modem.air),
+    state=lambda modem: FrameSearch(modem.air, modem.receiver_design),
     when_received=_when_received,
     directed=directed,
     corners=(_corners,),

@@ -7,6 +7,7 @@ from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Block, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import sample_ends
+from rapsk.blocks.modem.directed._revision_2 import payload_levels
 from rapsk.blocks.modem.directed.period_loops import levels_at_ties
 from rapsk.blocks.modem.stimulus import extremes, from_reset, level_steps
 from rapsk.blocks.modem.streams import unframed
@@ -27,7 +28,7 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, PORT.max, PORT.min)
     yield from level_steps(entropy, block, PORT.max // 16, PORT.max)
-    for name, rows in levels_at_ties(entropy):
+    for name, rows in (*levels_at_ties(entropy), *payload_levels(modem, entropy)):
         yield from from_reset(block, name, streams.sample_beats(rows), modem.air)
 
 
@@ -38,7 +39,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=streams.PORT_IQ, o=streams.SAMPLE_IQ),
     input_last="absent",
     model=_model,
-    state=lambda modem: GainControl(),
+    state=lambda modem: GainControl(modem.air, modem.receiver_design),
     when_received=_when_received,
     directed=directed,
     corners=(sample_ends,),

@@ -27,7 +27,7 @@ def _when_received(stages: Stages) -> Stimuli:
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     yield from extremes(entropy, block, MOST, -MOST)
     yield from level_steps(entropy, block, ONE, MOST)
-    for name, rows in weights_at_ties(entropy):
+    for name, rows in weights_at_ties(entropy, modem.receiver_design):
         yield from from_reset(block, name, streams.sample_beats(rows), modem.air)
 
 
@@ -38,7 +38,7 @@ BLOCK = Block(
     fields=lambda modem: PortFields(i=streams.SAMPLE_IQ, o=streams.SAMPLE_IQ),
     input_last="absent",
     model=_model,
-    state=lambda modem: IqCorrector(),
+    state=lambda modem: IqCorrector(modem.receiver_design),
     when_received=_when_received,
     directed=directed,
     corners=(sample_ends,),

@@ -20,6 +20,7 @@ from rapsk.modem import Modem
 from rapsk.modem.integers import LOG_FRACTION
 from rapsk.modem.receive.carrier_loop import TURNING_BITS
 from rapsk.modem.receive.front_end import Stages
+from rapsk.modem.receive.noise_estimator import ModeAdviser
 from rapsk.modem.receive.receiver import VERDICTS, Frame, Receiver
 from rapsk.modem.receive.streams import periods_in
 from rapsk.receive.receiver import CorrectedStatus
@@ -85,6 +86,13 @@ def _counts(modem: Modem, ports: Mapping[str, Mapping[str, Ints]]) -> Fields:
     }
 
 
+def _controls(modem: Modem) -> dict[Field, int]:
+    if modem.receiver_design.revision == 1:
+        return {}
+    lowest, highest = (Field(f"{end}_mode", HEADER["mode"].format) for end in ("lowest", "highest"))
+    return {lowest: 0, highest: len(modem.modes) - 1, streams._MARGIN: ModeAdviser(modem).margin}
+
+
 def _corners(beats: Beats) -> Corners:
     for verdict in VERDICTS:
         yield "verdict", verdict, beats.status["verdict"] == VERDICTS.index(verdict)
@@ -116,5 +124,6 @@ BLOCK = Block(
         counters=tuple(unsigned(name, 32) for name in _COUNTED),
         counts=_counts,
         readings=READINGS,
+        controls=_controls,
     ),
 )

@@ -51,6 +51,7 @@ def iq(form: Format) -> tuple[Field, ...]:
 ADVICES = tuple(unsigned(name, FIELD_BITS["advice"]) for name in ("advice", "far_advice"))
 PORT_IQ, SAMPLE_IQ = iq(PORT), iq(SAMPLE)
 HEADER = {name: unsigned(name, width) for name, width in FIELD_BITS.items()}
+_MARGIN = Field("margin", Format(False, 8, 5))  # of the advice, in the steps of a precision
 TURNED_BY = Field("phase", Format(False, PHASE_BITS, PHASE_BITS))
 # All are 0 on a sample without a mark.
 MARK_FIELDS = {

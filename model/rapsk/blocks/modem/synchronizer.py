@@ -10,6 +10,7 @@ from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import lock_and_age, marks_seen
 from rapsk.blocks.modem.derotator import DEROTATED, derotated_beats
+from rapsk.blocks.modem.directed._revision_2 import doubtful_stretches
 from rapsk.blocks.modem.directed.link import steady_link
 from rapsk.blocks.modem.directed.marks import starts_in_noise, wild_start
 from rapsk.blocks.modem.stimulus import upsets
@@ -39,9 +40,14 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         yield Case(block, "a wild start", derotated_beats(*wild_start(modem, entropy, sign), 0))
     for start in starts_in_noise(entropy, modem.air):
         yield Case(block, "a start in noise", derotated_beats(*start, 0), after_reset=True)
-    for stages in steady_link(modem, entropy):
-        for data, _ in _when_received(stages):
-            yield Case(block, "a steady link", data, after_reset=not stages.first)
+    links = {
+        "a steady link": steady_link(modem, entropy),
+        "doubtful stretches": doubtful_stretches(modem),
+    }
+    for name, link in links.items():
+        for stages in link:
+            for data, _ in _when_received(stages):
+                yield Case(block, name, data, after_reset=not stages.first)
 
 
 def _corners(beats: Beats) -> Corners:

@@ -1,11 +1,19 @@
-"""Which frames of a transmission arrived, and which did not, from their headers' numbers."""
+"""Which frames of a recording's bursts arrived, and which did not, from their headers and times.
+
+A header has only the payload frames' number, which wraps, and in an idle frame their count. So
+every frame's time between two idle frames must be accounted for, or the ledger has a doubt.
+"""
 
 import zlib
 from dataclasses import dataclass
+from math import remainder
 
 from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
-from rapsk.modem.header import IDLE, NUMBERS, Header
+from rapsk.modem.header import IDLE, LENGTHS, NUMBERS, Header
 from rapsk.modem.receive.receiver import Frame
+
+_DRIFT = 0.1  # of a frame, that the clocks may differ by in an outage
+_JUMPED = "the numbers jump, as when a recorder drops samples"
 
 
 @dataclass(frozen=True)
@@ -28,16 +36,41 @@ class Loss:
         return f"{which}{size}, at byte {self.offset} of the output: {self.cause}"
 
 
+@dataclass
+class Burst:
+    """One transmission, from sample `start` to `stop`. Its `bytes` lie at `offset` in the output.
+
+    It is `opened` if its lead-in was heard, `closed` if an idle frame followed its last payload,
+    and `accounted` unless frames passed that no number explains.
+    """
+
+    start: int
+    stop: int
+    offset: int
+    opened: bool
+    closed: bool = False
+    accounted: bool = True
+    bytes: int = 0
+    crc32: int = 0
+    good_frames: int = 0
+    lost_frames: int = 0
+
+
 class Ledger:
-    """Takes every frame in turn. Payload frames count from 0, as the transmitter's do."""
+    """Takes every frame in turn. Payload frames count from 0, and on through later bursts."""
 
     def __init__(self, air: AirFormat = BACKHAUL_AIR) -> None:
         self._air = air
         self.losses: list[Loss] = []
+        self.bursts: list[Burst] = []
         self.good_frames = self.payload_bytes = self.repeated_frames = 0
-        self._counted = self._expected = self._headerless = 0
-        self._last: Frame | None = None
+        self._counted = self._position = 0
+        # Of the burst under way:
+        self._expected = 0  # the next payload frame's number
+        self._idle_count: int | None = None  # in the latest idle frame
+        self._spare = 0  # frames' times since then, that no payload frame took
         self._checks: dict[int, int] = {}  # of the latest good frame with each number
+        self._after_idle = self._repeating = False
 
     @property
     def lost_frames(self) -> int:
@@ -45,23 +78,118 @@ class Ledger:
 
     @property
     def closed(self) -> bool:
-        """Whether an idle frame came last, whose number shows that nothing else was sent."""
-        return self._last is not None and self._last.verdict == "idle" and not self._headerless
+        """Whether an idle frame ended the last burst. Its number shows that no more was sent."""
+        return bool(self.bursts) and self.bursts[-1].closed
 
     def __call__(self, frame: Frame) -> bytes:
         """What the frame adds to the output."""
         header = frame.header
         if header is None or header.version:
-            self._headerless += 1
+            for burst in self.bursts[-1:]:
+                burst.closed = False
             return b""
-        missed = self._missed(frame, header)
-        if missed is None:
+        passed = (frame.position - self._position) / self._air.frame_samples - 1
+        self._position, between = frame.position, round(passed)
+        self._repeating = self._is_repeat(frame, header, between)
+        if self._repeating:
             self.repeated_frames += frame.verdict == "good"
             return b""
-        if missed:
-            self._lose(missed, None, "no lock or no header" if self._last else "sent before lock")
-        self._last, self._headerless, self._expected = frame, 0, header.number
+        if not self.bursts or self._is_restart(header, between):
+            self._begin(header, 0)
+        elif self._is_resumption(header, passed):
+            self._begin(header, header.number)
+        else:
+            self._bridge(header, between)
+        return self._enter(frame, header)
+
+    def _gap(self, header: Header) -> int:
+        """The fewest payload frames that can have passed unheard."""
+        return (header.number - self._expected) % NUMBERS
+
+    def _unheard_idle(self, header: Header) -> int:
+        """Between the latest idle frame and this one. Under 0 if their count went back."""
+        if self._idle_count is None:
+            return self._spare
+        return (header.length - self._idle_count - 1 + LENGTHS // 2) % LENGTHS - LENGTHS // 2
+
+    def _is_repeat(self, frame: Frame, header: Header, between: int) -> bool:
+        """Whether a recorder gave these samples twice. Equal payloads cannot show that."""
+        at_a_seam = between < self._air.lead_in and self._gap(header) > NUMBERS // 2
+        if not at_a_seam or header.mode == IDLE or self._after_idle:
+            return False
+        if frame.verdict != "good":
+            return header.number in self._checks
+        check = zlib.crc32(frame.payload)
+        alike = [number for number, each in self._checks.items() if each == check]
+        if self._repeating and not alike and self._take_back_loss(header):
+            return False
+        return self._repeating or alike == [header.number]
+
+    def _take_back_loss(self, header: Header) -> bool:
+        """The frame that a recorder's seam spoilt may come again whole."""
+        if self._gap(header) != NUMBERS - 1 or not self.losses:
+            return False
+        if (self.losses[-1].first, self.losses[-1].frames) != (self._counted - 1, 1):
+            return False
+        self.losses.pop()
+        self._counted, self._expected = self._counted - 1, header.number
+        self.bursts[-1].lost_frames -= 1
+        return True
+
+    def _is_restart(self, header: Header, between: int) -> bool:
+        """Whether the frame is from a transmitter that has begun to count afresh."""
+        too_soon = self._gap(header) > between
         if header.mode == IDLE:
+            in_lead_in = not header.number and header.length < self._air.lead_in
+            went_back = self._unheard_idle(header) < 0
+            return (in_lead_in and too_soon) or (went_back and (in_lead_in or self._after_idle))
+        ended = self.closed and self._idle_count == self._air.lead_in + self._air.lead_out - 1
+        if ended and between >= self._air.lead_in:
+            return True
+        return too_soon and (self.closed or header.number <= between)
+
+    def _is_resumption(self, header: Header, passed: float) -> bool:
+        """Whether it is in the lead-in of a transmitter that has paused, and counts on."""
+        if not (header.mode == IDLE and self.closed) or self._gap(header):
+            return False
+        unheard = self._unheard_idle(header)
+        # A pause of a multiple of 128 frames is more likely an outage that took so many.
+        pause = passed - unheard
+        return unheard < self._air.lead_in and pause > 0 and abs(remainder(pause, NUMBERS)) > _DRIFT
+
+    def _begin(self, header: Header, first_number: int) -> None:
+        air, resumes = self._air, bool(self.bursts) and header.length >= self._air.lead_in
+        is_lead_in = header.mode == IDLE and header.number == first_number
+        # A count beyond the lead-in's is from a longer one only if the recording has room for it.
+        fits = (
+            header.length < air.lead_in or (header.length - 1) * air.frame_samples <= self._position
+        )
+        before = header.length if is_lead_in and fits and not resumes else air.lead_in
+        start = max(self._position - before * air.frame_samples, 0)
+        self.bursts.append(Burst(start, start, self.payload_bytes, is_lead_in and fits))
+        self._idle_count, self._spare, self._checks = None, 0, {}
+        if header.number != first_number:
+            self._lose(header.number, None, "sent before lock")
+
+    def _bridge(self, header: Header, between: int) -> None:
+        """Account for the frames' times since the last header."""
+        gap, is_idle = self._gap(header), header.mode == IDLE
+        self._spare += max(between - gap, 0)
+        unexplained = self._spare - (self._unheard_idle(header) if is_idle else 0)
+        # Numbers wrap, so a long outage is counted by its length.
+        if 0 < unexplained <= between and unexplained % NUMBERS == 0:
+            gap, self._spare, unexplained = gap + unexplained, self._spare - unexplained, 0
+        if gap:
+            self._lose(gap, None, _JUMPED if gap > between + 1 else "no lock or no header")
+        if is_idle and unexplained:
+            self.bursts[-1].accounted = False
+
+    def _enter(self, frame: Frame, header: Header) -> bytes:
+        burst, self._after_idle = self.bursts[-1], header.mode == IDLE
+        burst.stop = frame.position + self._air.frame_samples
+        burst.closed = self._after_idle and burst.good_frames + burst.lost_frames > 0
+        if self._after_idle:
+            self._expected, self._idle_count, self._spare = header.number, header.length, 0
             return b""
         self._expected = (header.number + 1) % NUMBERS
         if frame.verdict != "good":
@@ -70,26 +198,11 @@ class Ledger:
         self._checks[header.number] = zlib.crc32(frame.payload)
         self._counted, self.good_frames = self._counted + 1, self.good_frames + 1
         self.payload_bytes += len(frame.payload)
+        burst.good_frames, burst.bytes = burst.good_frames + 1, burst.bytes + len(frame.payload)
+        burst.crc32 = zlib.crc32(frame.payload, burst.crc32)
         return frame.payload
-
-    def _missed(self, frame: Frame, header: Header) -> int | None:
-        """The payload frames between the last header and this. None if this one came before."""
-        gap, last = (header.number - self._expected) % NUMBERS, self._last
-        if last is None or last.header is None:
-            return gap
-        between = round((frame.position - last.position) / self._air.frame_samples) - 1
-        if header.mode == last.header.mode == IDLE:
-            if header.number == 0 and header.length <= last.header.length:
-                return 0  # another transmission begins
-            between -= header.length - last.header.length - 1
-        if gap > max(between, NUMBERS // 2):
-            # More than there was time for: a recorder either lost samples or repeated them.
-            again = self._checks.get(header.number) == zlib.crc32(frame.payload)
-            if again or (frame.verdict != "good" and header.number in self._checks):
-                return None
-        # Numbers wrap, so a long outage is counted by its length.
-        return between if between > gap and (between - gap) % NUMBERS == 0 else gap
 
     def _lose(self, frames: int, size: int | None, cause: str) -> None:
         self.losses.append(Loss(self._counted, frames, self.payload_bytes, size, cause))
         self._counted += frames
+        self.bursts[-1].lost_frames += frames

@@ -11,6 +11,7 @@ from rapsk.errors import require_number
 from rapsk.iq.calibration import GAIN_RANGE
 from rapsk.iq.capture import Capture, Progress
 from rapsk.iq.pipes import Pipe
+from rapsk.iq.radio._unread import UnreadSignal
 from rapsk.iq.radio.ledger import Ledger
 from rapsk.iq.radio.scaling import Scaler
 from rapsk.iq.radio.sending import INTEGER_LEVEL
@@ -34,6 +35,13 @@ def port_samples(
     At two samples a symbol, integers of up to 16 bits go to the port's top bits as they are.
     `gain` brings the source's numbers to the port's scale; without it, others are scaled to fit.
     """
+    return ((samples, iq) for samples, _, iq in _conversions(source, tuning, gain))
+
+
+def _conversions(
+    source: Capture | Pipe, tuning: Tuning, gain: float | None
+) -> Iterator[tuple[Complexes, Complexes, Shorts]]:
+    """Between those two, the samples at the port's rate but the source's scale."""
     integers = source.nominal_gain != 1
     direct = integers and source.nominal_gain >= _SIXTEEN_BITS
     fixed = gain is not None or (direct and tuning.stretch == 1 and not tuning.offset)
@@ -42,17 +50,17 @@ def port_samples(
     scaler = Scaler(require_number("gain", gain, *GAIN_RANGE), fixed)
     mixer, resampler = Mixer(tuning), Resampler(1 / tuning.stretch)
 
-    def convert(samples: Complexes, last: bool) -> Shorts:
+    def convert(samples: Complexes, last: bool) -> tuple[Complexes, Complexes, Shorts]:
         centred = mixer(samples, last)
         if tuning.stretch != 1:
             centred = resampler(centred, last).astype(complex)
-        return scaler(centred, last)
+        return samples, centred, scaler(centred, last)
 
     # Having freed a block this large, glibc keeps each piece's arrays and does not map them anew.
     np.empty(_HEAP_BYTES, np.uint8)
     for samples in source.blocks(size=_PIECE, narrow=tuning.stretch == 1):
-        yield samples, convert(samples, False)
-    yield np.zeros(0, complex), convert(np.zeros(0, complex), True)
+        yield convert(samples, False)
+    yield convert(np.zeros(0, complex), True)
 
 
 class Demodulation:
@@ -60,7 +68,8 @@ class Demodulation:
 
     `spectrum` is of the source until the first good frame, or of all of it if `whole_spectrum`.
 
-    Attributes are up to date after each frame.
+    Attributes are up to date after each frame. `unread` is known at the end: for each stretch of
+    signal that belongs to no burst, its first and last sample and its offset from the tuning in Hz.
     """
 
     def __init__(
@@ -77,11 +86,14 @@ class Demodulation:
         self.receiver, self.ledger, self.spectrum = Receiver(modem), Ledger(modem.air), Spectrum()
         self.verdicts: Counter[str] = Counter()
         self.last_failure: Frame | None = None
+        self.unread: list[tuple[int, int, float]] = []
+        self._signal = UnreadSignal(modem.air)
         self.samples = self.port_samples = self.clipped = 0
         self._gain, self._whole_spectrum, self._progress = gain, whole_spectrum, progress
 
     def __iter__(self) -> Iterator[tuple[Frame, bytes]]:
-        for samples, iq in port_samples(self.source, self.tuning, self._gain):
+        for samples, centred, iq in _conversions(self.source, self.tuning, self._gain):
+            self._signal.add(centred)
             if self._whole_spectrum or not self.ledger.good_frames:
                 self.spectrum.add(samples)
             self.samples += len(samples)
@@ -93,10 +105,29 @@ class Demodulation:
             if self._progress:
                 self._progress(len(samples))
         yield from map(self._enter, self.receiver.finish())
+        self.unread = [
+            (
+                self.at_source(each.start),
+                self.at_source(each.stop),
+                each.centre * self.tuning.symbol_rate,
+            )
+            for each in self._signal.outside(self.ledger.bursts)
+        ]
+
+    @property
+    def whole(self) -> bool:
+        """At the end: whether every burst was heard from its lead-in to its end, and no more."""
+        bursts = self.ledger.bursts
+        heard = all(burst.opened and burst.closed and burst.accounted for burst in bursts)
+        return bool(bursts) and heard and not (self.ledger.losses or self.unread)
+
+    def at_source(self, port_sample: int) -> int:
+        """The source's own number for a sample at the receiver's port."""
+        return self.source.skip + round(port_sample * self.tuning.stretch)
 
     def _enter(self, frame: Frame) -> tuple[Frame, bytes]:
         self.verdicts[frame.verdict] += 1
         if frame.verdict in ("bad", "unknown mode"):
             self.last_failure = frame
-        position = self.source.skip + round(frame.position * self.tuning.stretch)
-        return replace(frame, position=position), self.ledger(frame)
+        self._signal.hear(frame)
+        return replace(frame, position=self.at_source(frame.position)), self.ledger(frame)

@@ -1,5 +1,6 @@
 """A modem's demodulation as plain values, which `rapsk demodulate --json` prints."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +10,7 @@ from rapsk.modem.receive.receiver import Frame
 from rapsk.receive.receiver import CorrectedStatus
 
 FORMAT_VERSION = 1
+_IN_TUNE = 0.04  # of the symbol rate
 
 
 def frame_table(modem: Modem, frame: Frame) -> dict[str, Any]:
@@ -44,16 +46,46 @@ def run_table(run: Demodulation) -> dict[str, Any]:
         "lost_frames": ledger.lost_frames,
         "lost": [asdict(loss) for loss in ledger.losses],
         "closed": ledger.closed,
+        "whole": run.whole,
+        "bursts": [
+            asdict(burst) | {"start": run.at_source(burst.start), "stop": run.at_source(burst.stop)}
+            for burst in ledger.bursts
+        ],
+        "unread": [
+            dict(zip(("start", "stop", "offset"), each, strict=True)) for each in run.unread
+        ],
         "warnings": warnings(run),
     }
 
 
 def warnings(run: Demodulation) -> list[str]:
     ledger, found = run.ledger, list(run.source.warnings)
-    if ledger.good_frames and not ledger.closed:
-        found.append("no idle frame ends the recording, so later frames may be missing")
+    if ledger.good_frames:
+        found += _doubts(run)
     if ledger.repeated_frames:
         found.append(f"frames that came twice, and were written once: {ledger.repeated_frames}")
     if run.clipped and ledger.losses and not run.source.misread:
         found.append(f"values of I or Q at the receiver's full scale: {run.clipped}")
     return found
+
+
+def _doubts(run: Demodulation) -> Iterator[str]:
+    bursts, first_with = run.ledger.bursts, dict[tuple[int, int], int]()
+    for count, burst in enumerate(bursts, 1):
+        name = f"burst {count}" if len(bursts) > 1 else "the burst"
+        if not burst.opened:
+            yield f"the lead-in of {name} was not heard, so earlier frames may be missing"
+        if not burst.accounted:
+            yield f"{name} lasts longer or shorter than its numbers say, so frames may be missing"
+        if not burst.closed and burst.good_frames + burst.lost_frames:
+            yield f"no idle frame ends {name}, so later frames may be missing"
+        elif not burst.closed:
+            yield f"only the lead-in of {name} was heard, so all its frames may be missing"
+        first = first_with.setdefault((burst.bytes, burst.crc32), count)
+        if burst.bytes and first != count:
+            yield f"{name} has the same bytes as burst {first}, and the output has both"
+    for start, stop, offset in run.unread:
+        hint = "it is too weak, too short or not this modem's"
+        if abs(offset) > _IN_TUNE * run.tuning.symbol_rate:
+            hint = f"it lies off tune, so try --offset {run.tuning.offset + offset:.3g}"
+        yield f"the signal in samples {start} to {stop} was not read: {hint}"

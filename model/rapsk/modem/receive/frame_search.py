@@ -5,6 +5,9 @@ into 8 segments that a carrier offset turns only a little. With c[s] each one's 
 
     power     = Σ |c[s]|²                  as sent and mirrored, whichever is more
     frequency ∝ arg Σ c[s] · conj(c[s−1])
+
+A payload can hold a preamble too. So from revision 2 on, marks keep to their own rhythm: other
+peaks can make one only after a mark has failed to come.
 """
 
 import functools
@@ -17,9 +20,9 @@ import numpy as np
 from rapsk.base.arrays import Ints
 from rapsk.kernels.jit import inlined, kernel
 from rapsk.modem.air_format import BACKHAUL_AIR, PREAMBLE_SEGMENTS, AirFormat
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.integers import (
     ANGLE_BITS,
-    Filter,
     against_pilot,
     angle_of,
     limited,
@@ -27,10 +30,10 @@ from rapsk.modem.integers import (
     rounded,
     widened,
 )
+from rapsk.modem.receive import _prefilter
 from rapsk.modem.receive.streams import (
     FREQUENCY_BITS,
     MARK,
-    MOST,
     TIME_BITS,
     Records,
     State,
@@ -41,9 +44,7 @@ from rapsk.moves import moved_names
 
 __getattr__ = moved_names(__name__)
 
-# A rough matched filter. The true one needs the carrier's offset gone.
-PREFILTER = np.array([-2, 0, 5, 8, 5, 0, -2])
-PREFILTER_SHIFT = 4
+PREFILTER, PREFILTER_SHIFT = _prefilter.PREFILTER, _prefilter.PREFILTER_SHIFT
 # Eight phases, as (±3, 0), (±2, ±2) and (0, ±3).
 ON_AXIS, DIAGONAL = 3, 2
 HOLD = 24  # a peak is the highest for this many samples after it
@@ -94,15 +95,19 @@ def search_plan(air: AirFormat) -> SearchPlan:
 class FrameSearch:
     """Samples (2, n) to the marks among them. It counts all `peaks`, and keeps the `strongest`."""
 
-    def __init__(self, air: AirFormat = BACKHAUL_AIR) -> None:
-        self._prefilter, self._plan = Filter(PREFILTER, PREFILTER_SHIFT, MOST), search_plan(air)
+    def __init__(
+        self, air: AirFormat = BACKHAUL_AIR, design: ReceiverDesign = BACKHAUL_DESIGN
+    ) -> None:
+        self._prefilter, self._plan = _prefilter.Prefilter(design), search_plan(air)
         self._phases = np.zeros((2, self._plan.span), np.int16)
         self._state = new_state(
             *("samples", "previous", "peaks", "strongest"),
             *("power", "before", "after", "held", "frequency", "mirrored"),
             *("last_sample", "last_power", "last_fraction", "last_mirrored"),
+            *("keeps_rhythm", "mark_sample", "mark_fraction", "mark_mirrored"),
         )
-        self._state["last_sample"] = -self._plan.too_old
+        self._state["last_sample"] = self._state["mark_sample"] = -self._plan.too_old
+        self._state["keeps_rhythm"] = design.revision > 1
 
     @property
     def samples(self) -> int:
@@ -125,9 +130,11 @@ class FrameSearch:
         return marks[: search(self._state, plan, phases, count, marks)]
 
 
-def preamble_powers(iq: Shorts, air: AirFormat = BACKHAUL_AIR) -> Shorts:
+def preamble_powers(
+    iq: Shorts, air: AirFormat = BACKHAUL_AIR, design: ReceiverDesign = BACKHAUL_DESIGN
+) -> Shorts:
     """What a search from reset compares with its threshold: (2, n), as sent and mirrored."""
-    plan, filtered = search_plan(air), Filter(PREFILTER, PREFILTER_SHIFT, MOST)(iq)
+    plan, filtered = search_plan(air), _prefilter.Prefilter(design)(iq)
     phases, count = _phases_after(np.zeros((2, plan.span), np.int16), filtered), filtered.shape[1]
     sums, tiles = np.empty((4, _TILE), np.int16), np.empty((count // _TILE + 1, 2, _TILE), np.int16)
     _, correlate = _kernels(plan.places.shape[1])
@@ -261,19 +268,24 @@ def _frequency(plan: SearchPlan, phases: Shorts, start: int, mirrored: int) -> i
 
 @inlined
 def _take_peak(state: State, plan: SearchPlan, sample: int, marks: Records, index: int) -> int:
-    """Mark the peak that was held, if it follows the one remembered. Returns 1 if so."""
+    """Mark the peak that was held, if it follows the last mark or peak. Returns 1 if so."""
     # The top of the parabola through the peak and its neighbours, towards 0.
     slope, curvature = state.after - state.before, 2 * state.power - state.before - state.after
     half = 1 << (TIME_BITS - 1)
     fraction = limited(np.sign(slope) * (abs(slope) * half // max(curvature, 1)), half)
-    since = sample - state.last_sample
+    since, earlier = sample - state.last_sample, (state.last_fraction, state.last_mirrored)
     beyond = since - plan.frame_samples
-    follows = abs(beyond) <= plan.window and state.mirrored == state.last_mirrored
+    if state.keeps_rhythm and sample - state.mark_sample < plan.too_old:
+        beyond = sample - state.mark_sample - plan.frame_samples
+        earlier = state.mark_fraction, state.mark_mirrored
+    follows = abs(beyond) <= plan.window and state.mirrored == earlier[1]
     if follows:
         mark = marks[index]
         mark.sample, mark.fraction = sample, fraction
-        mark.stretch = (beyond << TIME_BITS) + fraction - state.last_fraction
+        mark.stretch = (beyond << TIME_BITS) + fraction - earlier[0]
         mark.frequency, mark.mirrored = state.frequency, state.mirrored
+        state.mark_sample, state.mark_fraction = sample, fraction
+        state.mark_mirrored = state.mirrored
     # A weaker peak may take over, since after a slip the true one need not be the stronger.
     if follows or since >= plan.too_old or 4 * state.power > 3 * state.last_power:
         state.last_sample, state.last_power = sample, state.power

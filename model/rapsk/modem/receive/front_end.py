@@ -48,8 +48,8 @@ class FrontEnd:
         design: ReceiverDesign = BACKHAUL_DESIGN,
     ) -> None:
         self.air, self.design = air, design
-        self.dc_canceller, self.gain_control = DcCanceller(), GainControl()
-        self.iq_corrector, self.frame_search = IqCorrector(), FrameSearch(air)
+        self.dc_canceller, self.gain_control = DcCanceller(design), GainControl(air, design)
+        self.iq_corrector, self.frame_search = IqCorrector(design), FrameSearch(air, design)
         self.derotator, self.matched_filter = Derotator(air), MatchedFilter(roll_off)
         self.synchronizer = Synchronizer(roll_off, air, design)
         self.carrier_smoother, self.fine_gain = CarrierSmoother(air, design), FineGain(air)

@@ -5,12 +5,21 @@ With E the log2 of a period's energy, and n the periods since the level last cha
     drift ← drift + 2^-DRIFT_SHIFT · (E − level − drift)
     level ← level + 2^-k · (E − level)    k = floor(log2 n), at most TRACKING_SHIFT
     gain  = 2^((UNIT_LEVEL − level) / 2)
+
+A payload can change the power while the pilots keep theirs: a test pattern in phase with the
+scrambler keeps to one ring. So from revision 2 on, a settled level holds through periods that a
+payload could explain. It does so through a drop for as long as each frame's preamble and header
+still reach the level, and through a rise for 64 frames.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rapsk.base.arrays import Ints
-from rapsk.kernels.jit import kernel
+from rapsk.kernels.jit import inlined, kernel
+from rapsk.modem.air_format import BACKHAUL_AIR, AirFormat
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.integers import (
     LOG_FRACTION,
     exp2_mantissa,
@@ -43,13 +52,35 @@ DRIFT = 1 << (LOG_FRACTION - 2)
 DRIFT_SHIFT = 4
 LEAST_ENERGY = 16 * PERIOD
 UNIT_LEVEL = (2 * FRACTION + PERIOD_BITS) << LOG_FRACTION
+# A payload's drop is 1.5 to 7.5 dB, and its rise from 1.1 dB to `JUMP`. A period with preamble and
+# header in it lies 0.2 dB or more over the level, whatever the payload.
+_LEAST_DROP, _DEEPEST_DROP = 1 << (LOG_FRACTION - 1), 5 << (LOG_FRACTION - 1)
+_LEAST_RISE = 3 << (LOG_FRACTION - 3)
+_BOOSTED = 1 << (LOG_FRACTION - 4)
+_BOOSTED_PERIODS = 2  # every frame has so many rises, which count like any period
+_RISEN_FRAMES = 64
+
+
+class _Holds(NamedTuple):
+    """For how many periods the level holds."""
+
+    drop: int
+    rise: int
+
+
+def _holds(air: AirFormat, design: ReceiverDesign) -> _Holds:
+    periods = air.frame_samples // PERIOD + 2
+    return _Holds(periods, _RISEN_FRAMES * periods) if design.revision > 1 else _Holds(0, 0)
 
 
 class GainControl:
     """Samples (2, n) in `PORT` to `SAMPLE`. `levels` has the one assumed in each period."""
 
-    def __init__(self) -> None:
-        self.state = new_state("periods", "level", "drift", "applied")
+    def __init__(
+        self, air: AirFormat = BACKHAUL_AIR, design: ReceiverDesign = BACKHAUL_DESIGN
+    ) -> None:
+        self._holds = _holds(air, design)
+        self.state = new_state("periods", "level", "drift", "applied", "drops", "rises")
         self.state["applied"] = NOMINAL_LEVEL
         self.state["level"] = NOMINAL_LEVEL << TRACKING_SHIFT
         self.levels = np.zeros(0, np.int64)
@@ -57,12 +88,12 @@ class GainControl:
     def __call__(self, iq: Shorts) -> Shorts:
         iq = sample_rows(iq)
         result, self.levels = np.empty_like(iq), np.empty(periods_in(iq), np.int64)
-        _control(self.state, iq, result, self.levels)
+        _control(self.state, self._holds, iq, result, self.levels)
         return result
 
 
 @kernel
-def _control(state: State, iq: Shorts, result: Shorts, levels: Ints) -> None:
+def _control(state: State, holds: _Holds, iq: Shorts, result: Shorts, levels: Ints) -> None:
     for period in range(len(levels)):
         exponent = (UNIT_LEVEL - state.applied) >> 1
         gain = narrowed(exp2_mantissa(exponent))
@@ -77,8 +108,23 @@ def _control(state: State, iq: Shorts, result: Shorts, levels: Ints) -> None:
 
         measured = log2(max(energy, LEAST_ENERGY))
         error = measured - state.applied
+        if _payload_explains(state, holds, error):
+            state.drift = 0
+            continue
         state.drift += (error - state.drift) >> DRIFT_SHIFT
         if abs(error) > JUMP or abs(state.drift) > DRIFT:
             state.periods = state.drift = 0
         state.periods = min(state.periods + 1, 1 << TRACKING_SHIFT)
         state.level += ((measured << TRACKING_SHIFT) - state.level) >> top_bit(state.periods)
+
+
+@inlined
+def _payload_explains(state: State, holds: _Holds, error: int) -> bool:
+    settled = state.periods == 1 << TRACKING_SHIFT
+    dropped = settled and -_DEEPEST_DROP <= error < -_LEAST_DROP
+    risen = settled and _LEAST_RISE < error <= JUMP
+    state.drops = 0 if error >= _BOOSTED else min(state.drops + dropped, holds.drop + 1)
+    state.rises = min(state.rises + 1, holds.rise + 1) if risen else 0
+    return bool(
+        (dropped and state.drops <= holds.drop) or _BOOSTED_PERIODS < state.rises <= holds.rise
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from rapsk.base.arrays import Ints
 from rapsk.kernels.jit import kernel
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.integers import limited, narrowed, rounded, top_bit
 from rapsk.modem.receive.streams import (
     FRACTION,
@@ -35,24 +36,31 @@ MOST_WEIGHT = (1 << (SUM_FRACTION - 1)) - 1
 # and what was learnt so far counts as `REACQUISITION_PERIODS` at most.
 LEVELS = (ONE * PERIOD * 3 // 4, ONE * PERIOD * 7 // 4)
 REACQUISITION_PERIODS = 16
+# From revision 2 on they take in a payload that keeps to the innermost or the outermost ring.
+_WIDER_LEVELS = (ONE * PERIOD // 2, ONE * PERIOD * 2)
+
+
+def _usual_levels(design: ReceiverDesign) -> tuple[int, int]:
+    return _WIDER_LEVELS if design.revision > 1 else LEVELS
 
 
 class IqCorrector:
     """Samples (2, n) to the same. `weights` has each period's balance and skew."""
 
-    def __init__(self) -> None:
+    def __init__(self, design: ReceiverDesign = BACKHAUL_DESIGN) -> None:
+        self._levels = _usual_levels(design)
         self.state = new_state("periods", weights=(2,), applied=(2,))
         self.weights = np.zeros((0, 2), np.int64)
 
     def __call__(self, iq: Shorts) -> Shorts:
         iq = sample_rows(iq)
         result, self.weights = iq.copy(), np.empty((periods_in(iq), 2), np.int64)
-        _correct(self.state, result, self.weights)
+        _correct(self.state, self._levels, result, self.weights)
         return result
 
 
 @kernel
-def _correct(state: State, iq: Shorts, weights: Ints) -> None:
+def _correct(state: State, usual: tuple[int, int], iq: Shorts, weights: Ints) -> None:
     for period in range(len(weights)):
         i, q = iq[0, period * PERIOD :], iq[1, period * PERIOD :]
         balance, skew = narrowed(state.applied[0]), narrowed(state.applied[1])
@@ -68,7 +76,7 @@ def _correct(state: State, iq: Shorts, weights: Ints) -> None:
         for index in range(2):
             state.applied[index] = state.weights[index] >> (SUM_FRACTION - WEIGHT_FRACTION)
 
-        if not LEVELS[0] <= level < LEVELS[1]:
+        if not usual[0] <= level < usual[1]:
             state.periods = min(state.periods, REACQUISITION_PERIODS)
             continue
         state.periods = min(state.periods + 1, 1 << TRACKING_SHIFT)

@@ -7,6 +7,11 @@ Over each window of 64 slots, with energy = Σ amplitude_error²:
 
 A window without lock, or whose energy is over 4 times or under a quarter of the mean, sets the
 mean to that energy and the age back to 16.
+
+A quick equaliser would hide a slip by moving its main tap, and a pulse that is still under way
+would throw it far off. So from revision 2 on, errors that suddenly become large are an *upset*,
+after which taps that were tracking stand still for one window. By then the timing has followed, a
+slip has taken the lock, or a pulse has passed.
 """
 
 from rapsk.kernels.jit import inlined
@@ -30,7 +35,7 @@ HOLDOFF_WINDOWS = 6
 @inlined
 def start_detector(state: State) -> None:
     state.locked, state.adapting, state.holdoff = 0, 1, HOLDOFF_WINDOWS
-    state.counted = state.energy = state.mean_energy = 0
+    state.counted = state.energy = state.mean_energy = state.holds_taps = 0
 
 
 @inlined
@@ -44,11 +49,20 @@ def detect_lock(state: State, amplitude_error: int) -> bool:
     state.counted = state.energy = 0
     state.locked = state.adapting = state.starts > 0 and energy < LOCK_LIMIT
     state.holdoff = max(state.holdoff - 1, 0)
+    worse = energy > CHANGE_RATIO * state.mean_energy
+    fresh_taps = state.holdoff == HOLDOFF_WINDOWS - 1
+    upset = state.knows_upsets and worse and energy > DIVERGED_ENERGY and not fresh_taps
+    if upset:
+        state.upset, state.holdoff = 1, 0
+    state.holds_taps = upset and state.locked and state.age >= TRACKING_AGE
+    if state.holds_taps:
+        state.age = REACQUISITION_AGE
+        return False
     better = state.mean_energy > CHANGE_RATIO * energy
     if better and state.mean_energy > DIVERGED_ENERGY and not state.holdoff:
         state.mean_energy, state.age, state.holdoff = energy, FIRST_PHASE, HOLDOFF_WINDOWS
         return True
-    if better or energy > CHANGE_RATIO * state.mean_energy or not state.locked:
+    if better or worse or not state.locked:
         state.mean_energy, state.age = energy, REACQUISITION_AGE
     else:
         shift = TRACKING_SHIFT if state.age >= TRACKING_AGE else ACQUISITION_SHIFT

@@ -100,19 +100,21 @@ def advice_levels(modem: Modem) -> tuple[list[int], int]:
 class ModeAdviser:
     """The highest mode whose threshold lies `margin_db` under the quality of recent frames.
 
-    A step up needs `hysteresis_db` more.
+    A step up needs `hysteresis_db` more. `margin` is the former in steps of a precision, and may be
+    changed.
     """
 
     def __init__(self, modem: Modem) -> None:
         self._needs, self._hysteresis = advice_levels(modem)
         self._mean = self.advice = 0
+        self.margin = self._first_margin = _steps(modem.margin_db)
 
     def __call__(self, quality: int) -> int:
         """After a frame of this quality. One without lock has 0."""
         if not self._mean or abs(quality - (self._mean >> ADVICE_SHIFT)) > SUDDEN:
             self._mean = quality << ADVICE_SHIFT
         self._mean += quality - (self._mean >> ADVICE_SHIFT)
-        level = self._mean >> ADVICE_SHIFT
+        level = (self._mean >> ADVICE_SHIFT) + self._first_margin - self.margin
         held = sum(level >= need for need in self._needs[1:])
         earned = sum(level >= need + self._hysteresis for need in self._needs[1:])
         self.advice = max(min(self.advice, held), earned)

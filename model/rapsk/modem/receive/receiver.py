@@ -1,7 +1,6 @@
 """The bit-true modem receiver: converter samples in, frames out, told nothing."""
 
-import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -9,21 +8,22 @@ from numpy.typing import NDArray
 
 from rapsk import kernels
 from rapsk.base.fixed import narrow
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, require_integer, require_number
 from rapsk.kernels.jit import kernel
 from rapsk.modem.budget import budget_of
 from rapsk.modem.definition import Modem
 from rapsk.modem.header import IDLE, Header
+from rapsk.modem.receive._outer_loop import Outcome, OuterLoop, most_corrected
 from rapsk.modem.receive.air_deframer import AirDeframer, AirFrame
 from rapsk.modem.receive.front_end import FrontEnd, Stages
 from rapsk.modem.receive.monitor import Monitor, Readings
-from rapsk.modem.receive.noise_estimator import Estimate, ModeAdviser, assess
+from rapsk.modem.receive.noise_estimator import Estimate, ModeAdviser, _steps, assess
 from rapsk.modem.receive.streams import PERIOD, SAMPLE, Slots
 from rapsk.modem.receive.synchronizer import slot_plan
 from rapsk.modem.waveform import PORT, Shorts
 from rapsk.moves import moved_names
 from rapsk.receive.multistage import ReceiverSettings
-from rapsk.receive.receiver import Status
+from rapsk.receive.receiver import CorrectedStatus, Status
 
 __getattr__ = moved_names(__name__)
 
@@ -79,13 +79,30 @@ class Receiver:
         self.locked_slots = self.far_advice = 0
         self.advices: list[tuple[int, int]] = []
         self._deframer, self._adviser = AirDeframer(modem.air), ModeAdviser(modem)
-        self._monitor = Monitor(self.front_end)
+        self._monitor, self._outer_loop = Monitor(self.front_end), OuterLoop(len(modem.modes))
+        self._advice, self._lowest, self._highest = 0, 0, len(modem.modes) - 1
         self._waiting = np.zeros((0, 2), np.int16)
 
     @property
     def advice(self) -> int:
         """The place in the modem's list of the best mode that the link carries now."""
-        return self._adviser.advice
+        return self._advice
+
+    def limit_advice(
+        self,
+        lowest_mode: int | None = None,
+        highest_mode: int | None = None,
+        margin_db: float | None = None,
+    ) -> None:
+        """Set what is given, from the next frame on, as the hardware's registers do."""
+        top = len(self.modem.modes) - 1
+        lowest = self._lowest if lowest_mode is None else lowest_mode
+        lowest = require_integer("lowest_mode", lowest, 0, top)
+        highest = self._highest if highest_mode is None else highest_mode
+        highest = require_integer("highest_mode", highest, lowest, top)
+        if margin_db is not None:
+            self._adviser.margin = _steps(require_number("margin_db", margin_db, 0, 20))
+        self._lowest, self._highest = lowest, highest
 
     def __call__(self, iq: NDArray[Any]) -> list[Frame]:
         samples = (
@@ -116,29 +133,39 @@ class Receiver:
             self.far_advice = header.advice
         elif not frame.held:
             self.far_advice = 0
+        judged = self._read(frame, header, found) if header or frame.held else None
+        self._advise(found.noise if found else 0, judged)
         self.advices.append((self.advice, self.far_advice))
-        if not (header or frame.held):
-            return None
-        judged = functools.partial(
-            Frame,
-            position=int(frame.slots.about["sample"][0]),
-            header=header,
-            advice=self.advice,
-            estimate=found,
-            readings=self._monitor.read(frame.slots, found) if found else None,
-        )
+        return replace(judged, advice=self.advice) if judged else None
+
+    def _advise(self, noise: int, frame: Frame | None) -> None:
+        advice, outcome = min(self._adviser.advice, self._highest), None
+        if frame and frame.header and frame.status:
+            corrected = (
+                int(frame.status.corrected) if isinstance(frame.status, CorrectedStatus) else 0
+            )
+            good = frame.verdict == "good" and corrected <= most_corrected(self.modem.bch_errors)
+            outcome = Outcome(frame.header.mode, good, corrected > 0, noise)
+        if self.modem.receiver_design.revision > 1:
+            advice = self._outer_loop(advice, noise, outcome)
+        self._advice = max(advice, self._lowest)
+
+    def _read(self, frame: AirFrame, header: Header | None, found: Estimate | None) -> Frame:
+        position = int(frame.slots.about["sample"][0])
+        readings = self._monitor.read(frame.slots, found) if found else None
+        heard = Frame(position, "no header", header, 0, found, readings)
         if not header:
-            return judged(verdict="no header")
+            return heard
         if header.mode == IDLE and not header.version:
-            return judged(verdict="idle")
+            return replace(heard, verdict="idle")
         if not self._knows(header):
-            return judged(verdict="unknown mode")
+            return replace(heard, verdict="unknown mode")
         if not found:
-            return judged(verdict="cut short")
+            return replace(heard, verdict="cut short")
         symbols = frame.data(header)
         payload, status = self._decode(header, symbols, found)
         verdict: Verdict = "good" if status.good else "bad"
-        return judged(verdict=verdict, payload=payload, status=status, symbols=symbols)
+        return replace(heard, verdict=verdict, payload=payload, status=status, symbols=symbols)
 
     def _knows(self, header: Header) -> bool:
         modes = self.modem.modes

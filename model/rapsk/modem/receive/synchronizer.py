@@ -4,6 +4,11 @@ A mark from the frame search starts it. From then on it counts slots by itself a
 Each slot is interpolated and equalised, and its pilot then drives four parts: `timing_loop`,
 `equalizer`, `carrier_loop` and `lock_detector`. What a pilot teaches the timing and the taps
 applies from the slot after next. The output still turns with the carrier.
+
+A start takes the sample clock from the length of a frame, its mark's `stretch`. A slip falsifies
+that length, and with a wrong clock the equaliser drifts off centre for good. So from revision 2 on,
+a start in the frames' old rhythm takes the last stretch that two marks in a row agreed on. The
+loops also start afresh when two agree on another, and when two differ around an upset.
 """
 
 import dataclasses
@@ -32,6 +37,7 @@ from rapsk.modem.receive.lock_detector import WINDOW, detect_lock, start_detecto
 from rapsk.modem.receive.streams import (
     FREQUENCY_BITS,
     MARK,
+    ONE,
     TIME_BITS,
     Records,
     Slots,
@@ -47,6 +53,10 @@ __getattr__ = moved_names(__name__)
 
 # Up to this age the carrier loop finds the frequency, and the timing and the taps wait for it.
 FIRST_STEP = 8
+# Two stretches agree within 3/4 of a sample, and differ from 3/2 on.
+_AGREE, _DIFFER = 3 << (TIME_BITS - 2), 3 << (TIME_BITS - 1)
+# With errors above this (−15 dB) only low modes work, and a better clock is not worth a frame.
+_QUIET_ENERGY = WINDOW * ONE * ONE >> 5
 
 
 class SlotPlan(NamedTuple):
@@ -62,6 +72,7 @@ class SlotPlan(NamedTuple):
     per_stretch: int  # from a mark's `stretch` to the timing loop's clock
     per_frequency: int  # from its `frequency` to the carrier loop's
     awaits_lock: bool  # frames are so short that a mark comes before lock is first judged
+    doubts_stretch: bool
 
 
 @functools.cache
@@ -79,6 +90,7 @@ def slot_plan(air: AirFormat, design: ReceiverDesign) -> SlotPlan:
         per_stretch=round(2 ** (TIME_FRACTION - TIME_BITS) / air.frame_samples),
         per_frequency=air.slot_samples << (TURNING_BITS - FREQUENCY_BITS),
         awaits_lock=air.frame_slots <= WINDOW + air.first_data_slot,
+        doubts_stretch=design.revision > 1,
     )
 
 
@@ -118,11 +130,12 @@ class Synchronizer:
             *("clock", "correction", "timing_error", "last_i", "last_q"),
             *("phase", "frequency", "error_i", "error_q"),
             *("locked", "adapting", "counted", "energy", "mean_energy", "holdoff"),
-            "main_tap",
+            *("main_tap", "stretch", "last_stretch", "knows_upsets", "holds_taps", "upset"),
             taps=(taps + 1, 2),
             regressor=(taps + 1, 2),
         )
         self._state["main_tap"] = design.main_tap
+        self._state["knows_upsets"] = design.revision > 1
 
     @property
     def starts(self) -> int:
@@ -169,9 +182,7 @@ def _run(
     while (state.time >> TIME_FRACTION) + plan.look_ahead <= len(turned_by) and count < len(about):
         now = state.dropped + (state.time >> TIME_FRACTION)
         if used < len(marks) and marks[used].sample < now:
-            # The loops adapt from a start until lock is first judged, and then while in lock.
-            if marks[used].retuned or not (state.adapting if plan.awaits_lock else state.locked):
-                _start(state, plan, marks[used])
+            _pass_mark(state, plan, marks[used])
             used += 1
             continue
 
@@ -192,7 +203,8 @@ def _run(
         state.correction = 0
         if state.adapting and state.age > FIRST_STEP:  # with the errors of the slot before
             update_timing(state, gains)
-            equalizer.update_taps(state, state.error_i, state.error_q, gains.equalizer)
+            if not state.holds_taps:
+                equalizer.update_taps(state, state.error_i, state.error_q, gains.equalizer)
         equalizer.remember_pilot(state, inputs, phases[0], tables.whitening)
         pilot = widened(tables.pilots[state.number])
         amplitude_error, phase_error = measure_pilot(state, symbols[count], pilot)
@@ -220,10 +232,28 @@ def _gains_at(schedule: Records, age: int) -> State:
 
 
 @inlined
+def _pass_mark(state: State, plan: SlotPlan, mark: State) -> None:
+    # The loops adapt from a start until lock is first judged, and then while in lock.
+    starts = mark.retuned or not (state.adapting if plan.awaits_lock else state.locked)
+    in_rhythm = state.starts and not mark.retuned and state.number <= plan.start_slot
+    if not (plan.doubts_stretch and in_rhythm):
+        state.stretch = mark.stretch if starts else state.stretch
+    elif abs(mark.stretch - state.last_stretch) < _AGREE:
+        differs = abs(mark.stretch - state.stretch) >= _DIFFER
+        starts |= differs and state.mean_energy < _QUIET_ENERGY
+        state.stretch = mark.stretch
+    elif abs(mark.stretch - state.last_stretch) >= _DIFFER:
+        starts |= state.upset
+    state.last_stretch, state.upset = mark.stretch, 0
+    if starts:
+        _start(state, plan, mark)
+
+
+@inlined
 def _start(state: State, plan: SlotPlan, mark: State) -> None:
     whole = mark.sample - state.dropped + plan.mark_to_start
     state.time = (whole << TIME_FRACTION) + (mark.fraction << (TIME_FRACTION - TIME_BITS))
-    state.clock, state.correction = limited(mark.stretch * plan.per_stretch, MOST_CLOCK), 0
+    state.clock, state.correction = limited(state.stretch * plan.per_stretch, MOST_CLOCK), 0
     state.frequency = limited(mark.frequency * plan.per_frequency, MOST_TURNING)
     state.number, state.age, state.starts = plan.start_slot, 0, state.starts + 1
     start_detector(state)

@@ -9,11 +9,12 @@ import numpy as np
 
 from rapsk.base.arrays import Ints
 from rapsk.base.entropy import Entropy
+from rapsk.modem.design import BACKHAUL_DESIGN, ReceiverDesign
 from rapsk.modem.integers import LOG_FRACTION, log2
 from rapsk.modem.receive import dc_canceller, gain_control, iq_corrector
 from rapsk.modem.receive.dc_canceller import MEAN_FRACTION, DcCanceller
 from rapsk.modem.receive.gain_control import DRIFT, DRIFT_SHIFT, JUMP, GainControl
-from rapsk.modem.receive.iq_corrector import LEVELS, SUM_FRACTION, WEIGHT_FRACTION, IqCorrector
+from rapsk.modem.receive.iq_corrector import SUM_FRACTION, WEIGHT_FRACTION, IqCorrector
 from rapsk.modem.receive.streams import MOST, PERIOD, PERIOD_BITS
 from rapsk.modem.waveform import PORT
 
@@ -59,7 +60,7 @@ def offsets_at_ties(entropy: Entropy) -> Runs:
 
 
 def _with_totals(entropy: Entropy, totals: Ints) -> Ints:
-    rows = entropy.integers(-1000, 1000, 2, PERIOD)
+    rows = entropy.integers(-12000, 12000, 2, PERIOD)  # so large that no period's size is a fall
     return rows + ((totals - rows.sum(axis=1))[:, None] + np.arange(PERIOD)) // PERIOD
 
 
@@ -84,8 +85,8 @@ def levels_at_ties(entropy: Entropy) -> Runs:
 
 
 class _SteeredGain:
-    def __init__(self, entropy: Entropy) -> None:
-        self._entropy, self._control = entropy, GainControl()
+    def __init__(self, entropy: Entropy, control: GainControl | None = None) -> None:
+        self._entropy, self.control = entropy, control or GainControl()
         self.periods: list[Ints] = []
 
     def measure(self, level: int) -> None:
@@ -100,10 +101,10 @@ class _SteeredGain:
             values.append(math.isqrt(energy))
             energy -= values[-1] ** 2
         self.periods.append(np.reshape(values, (2, PERIOD)))
-        self._control(self.periods[-1].astype(np.int16))
+        self.control(self.periods[-1].astype(np.int16))
 
     def err_by(self, error: int) -> None:
-        self.measure((int(self._control.state["level"]) >> gain_control.TRACKING_SHIFT) + error)
+        self.measure((int(self.control.state["level"]) >> gain_control.TRACKING_SHIFT) + error)
 
     def settle(self, periods: int) -> None:
         for error in self._entropy.integers(-DRIFT // 2, DRIFT // 2, periods).tolist():
@@ -111,14 +112,16 @@ class _SteeredGain:
 
     def drift_to(self, wanted: int) -> None:
         for left in range(DRIFT // _DRIFT_STEP + 1, 0, -1):
-            drift = int(self._control.state["drift"])
+            drift = int(self.control.state["drift"])
             self.err_by(drift + ((wanted - drift) // left << DRIFT_SHIFT) + (1 << DRIFT_SHIFT - 1))
 
 
-def weights_at_ties(entropy: Entropy) -> Runs:
+def weights_at_ties(entropy: Entropy, design: ReceiverDesign = BACKHAUL_DESIGN) -> Runs:
     """A period of silence teaches nothing, so ties come both with one before them and without."""
     for silences in (0, 1):
-        for level in (edge - short for edge in LEVELS for short in (0, 1)):
+        for level in (
+            edge - short for edge in iq_corrector._usual_levels(design) for short in (0, 1)
+        ):
             steered = _SteeredWeights(entropy, silences)
             steered.at_level(level)
             yield f"a level of {level}", steered.ended()
