@@ -230,7 +230,7 @@ def test_the_advice_keeps_to_its_registers_and_falls_when_frames_fail():
     receiver.limit_advice(lowest_mode=1, highest_mode=9, margin_db=9.03)
     advice = [frame.advice for frame in receiver(iq)]
     assert found.beats["status"]["advice"].tolist() == advice
-    assert [mode for mode, _ in itertools.groupby(advice)] == [9, 7, 2, 1, 2]
+    assert [mode for mode, _ in itertools.groupby(advice)] == [9, 6, 7, 2, 1, 2]
     assert {name: found.registers[name] for name in settings} == settings
 
 

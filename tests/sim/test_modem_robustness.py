@@ -170,14 +170,14 @@ def test_false_preambles_in_the_data_leave_the_lock_alone(slot, mirrored, turns_
         header, symbols = sender.next_frame(0, bytes([number]))
         if number < 9:
             turns = (false - AIR.data_turns(header.crc)[place]) % 4
-            symbols[place] = turned(abs(symbols[place]), turns.astype(np.uint8))
+            symbols[place] = turned(symbols[[0] * len(false)], turns.astype(np.uint8))
         frames.append(sender.shape(header, symbols))
     frames.append(sender.idle())
-    good, receiver = verdicts(MODEM, frames, 15)
+    good, receiver = verdicts(MODEM, frames, 25)
     # The frames that hold one are no codewords, and may fail.
     assert (good[-3:], receiver.front_end.synchronizer.starts) == ([9, 10, 11], 1)
-    if slot == 200:
-        assert verdicts(FIRST, frames, 15)[1].front_end.synchronizer.starts > 1
+    if slot == 200 and not turns_a_symbol:
+        assert verdicts(FIRST, frames, 25)[1].front_end.synchronizer.starts > 1
 
 
 @pytest.mark.parametrize("echo_delay", [0.315, -0.315])

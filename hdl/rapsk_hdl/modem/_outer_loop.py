@@ -77,6 +77,7 @@ class OuterLoop(wiring.Component):
         may_rise = paused | is_improved
         is_probe = register(m, (due.mode > ceiling) & may_rise)
         too_long = register(m, due.mode > ceiling + 1)
+        lowers = register(m, (calm < model.LONE_FAILURE) | (due.mode > ceiling))
         is_clearer = register(m, due.noise > failed_noise)
         lowest_tried = register(m, lower(retreat, due.mode))
         with m.If(after[_JUDGED] & self.is_due):
@@ -91,7 +92,9 @@ class OuterLoop(wiring.Component):
                 m.d.sync += retreat.eq(lowest_tried - lowest_tried.any())
                 m.d.sync += [stride.eq(1), passes.eq(0), timeout.eq(0)]
                 with m.If(~too_long):
-                    m.d.sync += [ceiling.eq(due.mode - due.mode.any()), calm.eq(0), improved.eq(0)]
+                    m.d.sync += [calm.eq(0), improved.eq(0)]
+                    with m.If(lowers):
+                        m.d.sync += ceiling.eq(due.mode - due.mode.any())
                     with m.If(paused | is_clearer):
                         m.d.sync += failed_noise.eq(due.noise)
                     with m.If(paused):

@@ -45,9 +45,9 @@ class NoiseEstimator(FreeRunning):
     block = BLOCK
     latency = _ESTIMATED + _ADVISED
 
-    def __init__(self, modem: Modem) -> None:
-        self.margin = Signal(_MARGIN.format.width, init=model.ModeAdviser(modem).margin)
-        super().__init__(modem)
+    def __init__(self, profile: Modem) -> None:
+        self.margin = Signal(_MARGIN.format.width, init=model.ModeAdviser(profile).margin)
+        super().__init__(profile)
 
     def build(self, m: Module, valid: Value, beat: data.View, *outlets: Outlet) -> Value | int:
         (o,), air = outlets, self._profile.air

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 # A frame's outcome counts so many frames later, by when hardware has decoded it.
 OUTCOME_DELAY = 3
+# A failure after so many frames without one leaves the ceiling where it is, unless it was a probe.
+LONE_FAILURE = 64
 # The pause is this many frames, and doubles with each probe that fails, a few times.
 FIRST_PAUSE = 256
 MOST_DOUBLINGS = 4
@@ -102,5 +104,6 @@ class OuterLoop:
             self._doublings = 0
         elif self._calm >= self._pause:
             self._doublings = min(self._doublings + 1, MOST_DOUBLINGS)
-        self.ceiling = max(failed.mode - 1, 0)
+        if self._calm < LONE_FAILURE or failed.mode > self.ceiling:
+            self.ceiling = max(failed.mode - 1, 0)
         self._calm = self._improved = 0

@@ -55,6 +55,11 @@ def link_through_the_modes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str
     send("a mode that is not in the list", replace(header, mode=len(modem.modes)), symbols)
     send("a byte too long", replace(header, length=modem.modes[0].payload_bytes + 1), symbols)
     send("a later version", replace(header, version=1, advice=0), symbols)
+    blank = air_frame(form, header, symbols, air)
+    slots = blank.reshape(air.frame_slots, air.slot_symbols, 2)
+    slots[air.header_slots, 1:] = 0
+    names.append("a header lost")
+    pieces.append(path(shaper(blank)))
     for _ in range(2):
         send("a preamble in the wrong place", header, symbols, misleads=True)
     for _ in range(air.lead_in):
