@@ -42,6 +42,8 @@ class LockMonitor(wiring.Component):
         This slot ends in fresh taps.
     holds_taps : Out(1)
         The other loops may move, but not the equaliser.
+    holds_clock : Out(1)
+        Nor the timing loop's integral.
     upset : Out(1)
         There has been one since the last mark.
     mean_energy : Out(as wide as a window's sum)
@@ -55,7 +57,8 @@ class LockMonitor(wiring.Component):
     def __init__(self, design: ReceiverDesign = BACKHAUL_DESIGN) -> None:
         self._waits = design.revision > 1
         flags = dict.fromkeys(
-            ("started", "locked", "adapting", "renews", "holds_taps", "upset"), Out(1)
+            ("started", "locked", "adapting", "renews", "holds_taps", "holds_clock", "upset"),
+            Out(1),
         )
         inputs = dict.fromkeys(("start", "marked", "measured"), In(1))
         super().__init__(
@@ -84,7 +87,9 @@ class LockMonitor(wiring.Component):
         needs_fresh_taps = register(m, better & diverged & (holdoff <= 1))
         is_tracking = register(m, age >= model.TRACKING_AGE)
         is_large = register(m, energy > model.DIVERGED_ENERGY)
-        upset = register(m, worse & is_large & (holdoff != model.HOLDOFF_WINDOWS) & self._waits)
+        worsens = register(m, worse & (holdoff != model.HOLDOFF_WINDOWS) & self._waits)
+        upset = worsens & is_large
+        troubled = Signal()
         waits = upset & in_lock & is_tracking
         change = register(m, energy - mean_energy)
         steps = (change.shift_right(n) for n in (model.TRACKING_SHIFT, model.ACQUISITION_SHIFT))
@@ -96,7 +101,11 @@ class LockMonitor(wiring.Component):
                 energy.eq(ENERGY_FLOOR),
             ]
             m.d.sync += [mean_energy.eq(energy), holdoff.eq(holdoff - holdoff.any())]
-            m.d.sync += self.holds_taps.eq(waits)
+            m.d.sync += [
+                self.holds_taps.eq(waits),
+                self.holds_clock.eq(worsens | self.holds_clock & ~is_tracking),
+            ]
+            m.d.sync += troubled.eq(upset | troubled & is_large)
             with m.If(upset):
                 m.d.sync += [self.upset.eq(1), holdoff.eq(0)]
             with m.If(waits):
@@ -108,10 +117,17 @@ class LockMonitor(wiring.Component):
                 m.d.sync += age.eq(model.REACQUISITION_AGE)
             with m.Else():
                 m.d.sync += mean_energy.eq(mean_energy + step)
+                with m.If(troubled & is_large & is_tracking):
+                    m.d.sync += age.eq(model.TRACKING_AGE)
         with m.If(self.marked):
             m.d.sync += self.upset.eq(0)
         with m.If(self.start):
             m.d.sync += [self.started.eq(1), self.locked.eq(0), self.adapting.eq(1), age.eq(0)]
             m.d.sync += [counted.eq(0), energy.eq(ENERGY_FLOOR), mean_energy.eq(0)]
-            m.d.sync += [holdoff.eq(model.HOLDOFF_WINDOWS), self.holds_taps.eq(0)]
+            m.d.sync += [
+                holdoff.eq(model.HOLDOFF_WINDOWS),
+                self.holds_taps.eq(0),
+                self.holds_clock.eq(0),
+                troubled.eq(0),
+            ]
         return m

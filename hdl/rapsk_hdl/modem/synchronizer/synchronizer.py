@@ -24,6 +24,7 @@ from rapsk_hdl.parts.memories import SmallRam
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 from rapsk_hdl.parts.sums import times
 
+_LOOP_FLAGS = ("adapting", "holds_taps", "holds_clock")
 _WAITING_SYMBOLS = 32  # over twice those that come between a pilot and its phase
 
 
@@ -54,7 +55,7 @@ class Synchronizer(FreeRunning):
         self.locked = self._monitor.locked
         about = {"number": range(air.frame_slots), "locked": 1, "age": range(OLDEST + 1)}
         self._slot = Signal(
-            data.StructLayout(about | {"adapting": 1, "holds_taps": 1}), name="slot"
+            data.StructLayout(about | dict.fromkeys(_LOOP_FLAGS, 1)), name="slot"
         )  # under way
         self._launch = Signal(name="launch")
         self._start = Signal(name="start")
@@ -78,7 +79,9 @@ class Synchronizer(FreeRunning):
         marked_at = register(m, written, marks)
         gains = self._join_parts(m, mark)
         steps = register(m, self._steps, name="timing_steps")
-        step = timing.follow(m, self._launch, self._loops.timing_error, gains, steps)
+        step = timing.follow(
+            m, self._launch, self._loops.timing_error, gains, steps, self._slot.holds_clock
+        )
         starts, stretch = self._judge_mark(m, mark)
         timing.restart(m, self._start, mark, marked_at, stretch)
         free, oldest = self._ask_for_samples(m, step)
@@ -215,8 +218,7 @@ class Synchronizer(FreeRunning):
                             number,
                             monitor.locked,
                             monitor.age,
-                            monitor.adapting,
-                            monitor.holds_taps,
+                            *(getattr(monitor, name) for name in _LOOP_FLAGS),
                         )
                     ),
                     self._bank.eq(~self._bank),

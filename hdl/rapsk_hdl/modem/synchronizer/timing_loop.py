@@ -36,7 +36,13 @@ class TimingLoop:
         self._correction = Signal(signed(TIME_FRACTION - 6), name="correction")
 
     def follow(
-        self, m: Module, launch: Value, timing_error: Value, gains: data.View, adapts: Value
+        self,
+        m: Module,
+        launch: Value,
+        timing_error: Value,
+        gains: data.View,
+        adapts: Value,
+        holds_clock: Value,
     ) -> Value:
         """Steps the loop early in each slot. Returns the slot's step from sample to sample."""
         after = pulses(m, launch, _UPDATED, "launch")
@@ -58,7 +64,7 @@ class TimingLoop:
         next_correction = register(m, error >> timing_gain)
         with m.If(after[_UPDATED]):
             m.d.sync += correction.eq(Mux(adapts, next_correction, 0))
-            m.d.sync += self.clock.eq(Mux(adapts, next_clock, self.clock))
+            m.d.sync += self.clock.eq(Mux(adapts & ~holds_clock, next_clock, self.clock))
         return step
 
     def restart(

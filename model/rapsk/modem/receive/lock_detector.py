@@ -8,10 +8,13 @@ Over each window of 64 slots, with energy = Σ amplitude_error²:
 A window without lock, or whose energy is over 4 times or under a quarter of the mean, sets the
 mean to that energy and the age back to 16.
 
-A quick equaliser would hide a slip by moving its main tap, and a pulse that is still under way
-would throw it far off. So from revision 2 on, errors that suddenly become large are an *upset*,
-after which taps that were tracking stand still for one window. By then the timing has followed, a
-slip has taken the lock, or a pulse has passed.
+From revision 2 on, errors that suddenly become large are an *upset*:
+
+- Taps that were tracking stand still for one window. A quick equaliser would hide a slip by moving
+  its main tap, and a pulse that is still under way would throw it far off.
+- The clock's estimate stands still until the loops track again, as it does after any change for the
+  worse.
+- While the errors stay large, the age stays near 256, so that the taps soon unlearn what has gone.
 """
 
 from rapsk.kernels.jit import inlined
@@ -35,7 +38,8 @@ HOLDOFF_WINDOWS = 6
 @inlined
 def start_detector(state: State) -> None:
     state.locked, state.adapting, state.holdoff = 0, 1, HOLDOFF_WINDOWS
-    state.counted = state.energy = state.mean_energy = state.holds_taps = 0
+    state.counted = state.energy = state.mean_energy = 0
+    state.holds_taps = state.holds_clock = state.troubled = 0
 
 
 @inlined
@@ -51,7 +55,10 @@ def detect_lock(state: State, amplitude_error: int) -> bool:
     state.holdoff = max(state.holdoff - 1, 0)
     worse = energy > CHANGE_RATIO * state.mean_energy
     fresh_taps = state.holdoff == HOLDOFF_WINDOWS - 1
-    upset = state.knows_upsets and worse and energy > DIVERGED_ENERGY and not fresh_taps
+    worsens = state.knows_upsets and worse and not fresh_taps
+    upset = worsens and energy > DIVERGED_ENERGY
+    state.holds_clock = worsens or (state.holds_clock and state.age < TRACKING_AGE)
+    state.troubled = upset or (state.troubled and energy > DIVERGED_ENERGY)
     if upset:
         state.upset, state.holdoff = 1, 0
     state.holds_taps = upset and state.locked and state.age >= TRACKING_AGE
@@ -67,4 +74,5 @@ def detect_lock(state: State, amplitude_error: int) -> bool:
     else:
         shift = TRACKING_SHIFT if state.age >= TRACKING_AGE else ACQUISITION_SHIFT
         state.mean_energy += (energy - state.mean_energy) >> shift
+        state.age = min(state.age, TRACKING_AGE) if state.troubled else state.age
     return False

@@ -130,7 +130,16 @@ class Synchronizer:
             *("clock", "correction", "timing_error", "last_i", "last_q"),
             *("phase", "frequency", "error_i", "error_q"),
             *("locked", "adapting", "counted", "energy", "mean_energy", "holdoff"),
-            *("main_tap", "stretch", "last_stretch", "knows_upsets", "holds_taps", "upset"),
+            *(
+                "main_tap",
+                "stretch",
+                "last_stretch",
+                "knows_upsets",
+                "holds_taps",
+                "holds_clock",
+                "troubled",
+                "upset",
+            ),
             taps=(taps + 1, 2),
             regressor=(taps + 1, 2),
         )

@@ -34,4 +34,5 @@ def detect_timing_error(state: State, symbols: Shorts) -> None:
 def update_timing(state: State, gains: State) -> None:
     error = -state.timing_error << PER_ERROR_BITS
     state.correction = error >> gains.timing
-    state.clock = limited(state.clock + rounded(error, gains.clock), MOST_CLOCK)
+    if not state.holds_clock:
+        state.clock = limited(state.clock + rounded(error, gains.clock), MOST_CLOCK)
