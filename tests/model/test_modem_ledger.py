@@ -1,3 +1,6 @@
+import random
+from dataclasses import replace
+
 from rapsk.iq.radio.ledger import Ledger
 from rapsk.modem.air import FRAME_SAMPLES
 from rapsk.modem.header import IDLE, Header
@@ -51,3 +54,38 @@ def test_frames_that_a_recorder_dropped_or_repeated():
 def test_one_transmission_after_another():
     frames = sent(0, 0), idle(1, 1, 4), idle(5, 0, 2), sent(7, 0), idle(8, 1, 4)
     assert kept(*frames) == ([0, 0], [], True)
+
+
+def troubled_recording(draw):
+    """The frames heard of some bursts, of which at least one each, and all the payloads sent."""
+    frames, payloads, time = [], [], 0
+    for _ in range(draw.randint(1, 3)):
+        count = draw.choice([1, 6, 6, 12, 128, 134])
+        data = [draw.randbytes(4) for _ in range(count)]
+        heard = [idle(time + n, 0, n) for n in (2, 3)]
+        heard += [replace(sent(time + 4 + n, n), payload=each) for n, each in enumerate(data)]
+        heard.append(idle(time + 4 + count, count, 4))
+        if draw.random() < 0.5:  # a fade, which often begins or ends with the burst
+            ends = [0, 2, len(heard) - 1, len(heard), 8, 130, draw.randrange(len(heard))]
+            first, stop = sorted(draw.sample(ends, 2))
+            heard = heard[:first] + heard[stop:] or heard[:1]
+        frames, payloads = frames + heard, payloads + data
+        time += count + 5 + draw.choice([0, 0, 0.4, 3, 117, 122])
+    return frames, payloads
+
+
+def test_whatever_fades_no_frame_is_missing_unnoticed():
+    wholes = 0
+    for seed in range(3000):
+        frames, payloads = troubled_recording(random.Random(seed))
+        ledger = Ledger()
+        written = [data for data in map(ledger, frames) if data]
+        whole = not ledger.losses and all(
+            b.opened and b.closed and b.accounted for b in ledger.bursts
+        )
+        assert written == [frame.payload for frame in frames if frame.payload], seed
+        assert not whole or written == payloads, seed
+        # A long outage may hide a restart, but no more is ever lost than there was time for.
+        assert ledger.lost_frames <= frames[-1].position / FRAME_SAMPLES - len(written), seed
+        wholes += whole
+    assert wholes > 1000

@@ -79,8 +79,8 @@ async def record(dut: Any) -> None:
     Clock(dut.aclk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
     await ClockCycles(dut.aclk, RESET_CLOCKS)
     dut.aresetn.value = 1
-    for address, word in settings_writes(script.modem, script.top, script.settings):
-        await bus.write(address, word.to_bytes(WORD_BYTES, "little"))
+    for address, value in settings_writes(script.modem, script.top, script.settings):
+        await bus.write(address, value.to_bytes(WORD_BYTES, "little"))
 
     offers, edge = _offers(dut, script, ports["i"]), RisingEdge(dut.aclk)
     start, word = next(offers, (0, None))

@@ -4,8 +4,10 @@ import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rapsk.base.arrays import Complexes
 from rapsk.iq.radio.ledger import Burst
@@ -85,7 +87,8 @@ class UnreadSignal:
             self._first += len(self._pieces.popleft())
 
     def _samples(self, start: int, count: int) -> Complexes:
-        parts, start = [np.zeros(0, np.complex64)], start - self._first
+        parts: list[NDArray[Any]] = [np.zeros(0, np.complex64)]
+        start -= self._first
         for piece in self._pieces:
             parts.append(piece[max(start, 0) : max(start + count, 0)])
             start -= len(piece)
