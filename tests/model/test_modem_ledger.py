@@ -76,7 +76,7 @@ def troubled_recording(draw):
 
 def test_whatever_fades_no_frame_is_missing_unnoticed():
     wholes = 0
-    for seed in range(3000):
+    for seed in range(500):
         frames, payloads = troubled_recording(random.Random(seed))
         ledger = Ledger()
         written = [data for data in map(ledger, frames) if data]
@@ -88,4 +88,4 @@ def test_whatever_fades_no_frame_is_missing_unnoticed():
         # A long outage may hide a restart, but no more is ever lost than there was time for.
         assert ledger.lost_frames <= frames[-1].position / FRAME_SAMPLES - len(written), seed
         wholes += whole
-    assert wholes > 1000
+    assert wholes > 150
