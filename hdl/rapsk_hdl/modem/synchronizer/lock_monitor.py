@@ -84,12 +84,12 @@ class LockMonitor(wiring.Component):
         better = register(m, mean_energy > energy.shift_left(ratio_bits))
         worse = register(m, energy > mean_energy.shift_left(ratio_bits))
         diverged = register(m, mean_energy > model.DIVERGED_ENERGY)
-        needs_fresh_taps = register(m, better & diverged & (holdoff <= 1))
         is_tracking = register(m, age >= model.TRACKING_AGE)
         is_large = register(m, energy > model.DIVERGED_ENERGY)
         worsens = register(m, worse & (holdoff != model.HOLDOFF_WINDOWS) & self._waits)
         upset = worsens & is_large
         troubled = Signal()
+        needs_fresh_taps = register(m, better & diverged & ((holdoff <= 1) | troubled & ~is_large))
         waits = upset & in_lock & is_tracking
         change = register(m, energy - mean_energy)
         steps = (change.shift_right(n) for n in (model.TRACKING_SHIFT, model.ACQUISITION_SHIFT))

@@ -15,6 +15,7 @@ From revision 2 on, errors that suddenly become large are an *upset*:
 - The clock's estimate stands still until the loops track again, as it does after any change for the
   worse.
 - While the errors stay large, the age stays near 256, so that the taps soon unlearn what has gone.
+  When they end, the taps start afresh however lately they did.
 """
 
 from rapsk.kernels.jit import inlined
@@ -58,6 +59,7 @@ def detect_lock(state: State, amplitude_error: int) -> bool:
     worsens = state.knows_upsets and worse and not fresh_taps
     upset = worsens and energy > DIVERGED_ENERGY
     state.holds_clock = worsens or (state.holds_clock and state.age < TRACKING_AGE)
+    recovers = state.troubled and energy <= DIVERGED_ENERGY
     state.troubled = upset or (state.troubled and energy > DIVERGED_ENERGY)
     if upset:
         state.upset, state.holdoff = 1, 0
@@ -66,7 +68,7 @@ def detect_lock(state: State, amplitude_error: int) -> bool:
         state.age = REACQUISITION_AGE
         return False
     better = state.mean_energy > CHANGE_RATIO * energy
-    if better and state.mean_energy > DIVERGED_ENERGY and not state.holdoff:
+    if better and state.mean_energy > DIVERGED_ENERGY and (recovers or not state.holdoff):
         state.mean_energy, state.age, state.holdoff = energy, FIRST_PHASE, HOLDOFF_WINDOWS
         return True
     if better or worse or not state.locked:
