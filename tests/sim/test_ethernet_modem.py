@@ -71,6 +71,23 @@ def test_its_samples_are_the_models_with_written_rings_and_a_gain():
     assert np.array_equal(samples[frames[1].position // FRAME * FRAME :][:FRAME], expected)
 
 
+def test_idle_frames_bridge_a_step_in_power_as_the_models_do():
+    end, sender, expected = EthernetEnd(MODEM), Transmitter(MODEM), []
+    samples = [end.run(round((MODEM.air.lead_in + 0.5) * FRAME))]
+    sender.idle()
+    for steps in (6, 13, 60, 36, 11):
+        sender.write_mode(0, gain_db=-steps / 4)
+        earlier = len(expected)
+        while not sender.is_ready_for(0):
+            expected.append((True, sender.next_idle()[0].attenuation))
+        expected.append((False, sender.next_frame(0, b"1")[0].attenuation))
+        end.write({"mode_attenuation": [steps] * len(MODEM.modes)})
+        samples.append(end.run((len(expected) - earlier) * FRAME))
+    frames = Receiver(MODEM)(np.concatenate([*samples, end.run(2 * FRAME)]))
+    sent = [(f.verdict == "idle", f.header.attenuation) for f in frames if f.header]
+    assert [each for each in sent if each[1]][: len(expected)] == expected
+
+
 def test_full_queues_drop_whole_packets_and_count_them():
     loop, sent = Loop(MODEM), packets_of(*[1000] * 150)
     end = loop.end

@@ -15,6 +15,7 @@ from rapsk.modem.impairments import Impairments
 from rapsk.modem.power import PowerLimits
 from rapsk.modem.radio_channel import RadioChannel, from_port, to_port
 from rapsk.modem.receive.receiver import Receiver
+from rapsk.modem.transmit import _power
 from rapsk.modem.transmit.transmitter import Transmitter
 from rapsk.reference.amplifier import Rapp, Saleh
 from rapsk_sim._planning.trials import Burst
@@ -78,10 +79,27 @@ def test_the_first_receivers_loops_lose_those_frames():
     )
 
 
-def test_a_step_over_10_db_takes_idle_frames():
-    sender, size = Transmitter(with_gains(-22)), PLAIN.modes[0].payload_bytes
+@pytest.mark.parametrize(
+    ("gain_db", "idle_db"),
+    [(-1.5, []), (-1.75, [-1.75]), (-21, [-10, -20]), (-22, [-10, -20, -22])],
+)
+def test_idle_frames_bridge_a_fall(gain_db, idle_db):
+    sender, size = Transmitter(with_gains(gain_db)), PLAIN.modes[0].payload_bytes
     powers = list(map(power_db, sender.burst(io.BytesIO(bytes(size + 1)), [0, TOP])))
-    assert powers[12:] == pytest.approx([0, -10, -20, -22, -22], abs=0.2)
+    assert powers[12:] == pytest.approx([0, *idle_db, gain_db, gain_db], abs=0.2)
+
+
+def test_the_densest_mode_is_spared_what_hard_driven_frames_leave_behind(monkeypatch):
+    def lost():
+        stage = AmplifierStage(Rapp(), -2.75)
+        channel = RadioChannel(50, Impairments.reference(SEED, level_db=0), SEED)
+        return count_blocks(
+            with_gains(-6.5), [0, 0, TOP], 90, lambda x: channel(stage(x)), SEED
+        ).lost
+
+    assert lost() == 0
+    monkeypatch.setattr(_power, "UNNOTICED_FALL", _power.LARGEST_FALL)
+    assert lost() > 0
 
 
 @pytest.mark.parametrize("mode", range(TOP + 1))

@@ -98,7 +98,7 @@ class Planner(wiring.Component):
         return m
 
     def _control_power(self, m: Module, asked: data.View, commits: Value) -> tuple[Value, Value]:
-        """The frame's attenuation, and whether that is the one that its mode wants."""
+        """The frame's attenuation, and whether payload can be sent with it."""
         last, has_begun = self.header.attenuation, Signal(name="has_begun")
         controlled = Signal.like(last)
 
@@ -116,4 +116,5 @@ class Planner(wiring.Component):
         attenuation = near("attenuation", wanted, last, model.LARGEST_RISE, model.LARGEST_FALL)
         with m.If(commits):
             m.d.sync += [controlled.eq(following), has_begun.eq(1)]
-        return attenuation, attenuation == wanted
+        is_unnoticed = register(m, wanted <= register(m, last + model.UNNOTICED_FALL, name="near"))
+        return attenuation, (attenuation == wanted) & (is_unnoticed | ~has_begun)

@@ -14,6 +14,9 @@ LEVELLED = Format(signed=True, width=16, fraction=14)
 # Of the power, from frame to frame. A receiver follows a frame late, so a greater rise would clip
 # even QPSK. Power control may act in the densest mode, and takes smaller steps.
 LARGEST_RISE, LARGEST_FALL, CONTROLLED_RISE, CONTROLLED_FALL = map(_in_steps, (6, 10, 3, 1))
+# A frame after a greater fall finds the receiver's taps and estimates as a harder-driven amplifier
+# left them, which costs the densest mode 1.4 dB. An idle frame takes that place.
+UNNOTICED_FALL = _in_steps(1.5)
 
 
 def shaped_form(modem: Modem) -> Format:
@@ -34,9 +37,9 @@ class PowerControl:
         return _in_steps(self.limits.least_attenuation_db)
 
     def reaches(self, mode: int, advised: int | None) -> bool:
-        """Whether the next frame can have this mode's own power."""
+        """Whether the next frame can carry payload at this mode's own power."""
         wanted = max(self._following(advised), self.by_mode[mode])
-        return self.last is None or -LARGEST_RISE <= wanted - self.last <= LARGEST_FALL
+        return self.last is None or -LARGEST_RISE <= wanted - self.last <= UNNOTICED_FALL
 
     def __call__(self, mode: int, advised: int | None) -> int:
         """The next frame's attenuation. `advised` is None while the far end is not heard."""

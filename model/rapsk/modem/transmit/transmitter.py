@@ -97,7 +97,7 @@ class Transmitter:
             self._points[mode] = _points(core, ring_coefficients(core, rings))
 
     def is_ready_for(self, mode: int) -> bool:
-        """Whether this mode's power is at most 6 dB up or 10 down. Idle frames in it get there."""
+        """Whether this mode's power is at most 6 dB up or 1.5 down. Idle frames in it get there."""
         return self._power.reaches(self._place(mode), self._advised)
 
     def send(self, mode: int, payload: bytes) -> Shorts:
