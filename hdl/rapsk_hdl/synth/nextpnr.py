@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rapsk_hdl.synth._carry_chains import pack_carry_chains
 from rapsk_hdl.synth._clocks import Clock, Pin, clocks_of
 from rapsk_hdl.synth._routed_logic import require_same_logic
 from rapsk_hdl.synth.project import Target
@@ -68,6 +69,7 @@ def _make_floorplan(target: Target, path: Path, progress: Progress) -> None:
 
     netlist = read_netlist(path)
     with progress("floorplan"):
+        pack_carry_chains(netlist["modules"]["top"])
         apply_floorplan(netlist["modules"]["top"], target.chip, target.seed)
     path.write_text(json.dumps(netlist), encoding="utf-8")
 

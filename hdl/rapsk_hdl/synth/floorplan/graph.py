@@ -13,7 +13,7 @@ from rapsk_hdl.synth.floorplan.sites import MACROS
 # What a cell takes of each kind of room: LUTs, flip-flops, and then each of the macros.
 _ROOM = {
     "LUT4": (1, 0, 0, 0),
-    "CCU2C": (2.5, 0, 0, 0),  # with its share of the cells that nextpnr adds at a chain's ends
+    "CCU2C": (2, 0, 0, 0),
     "TRELLIS_DPR16X4": (6, 0, 0, 0),
     **dict.fromkeys(("PFUMX", "L6MUX21"), (0, 0, 0, 0)),
     "TRELLIS_FF": (0, 1, 0, 0),
