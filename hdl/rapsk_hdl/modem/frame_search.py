@@ -15,7 +15,7 @@ from rapsk_hdl.modem.free_running import FreeRunning, Outlet, pulses
 from rapsk_hdl.modem.integers import AngleFinder, rounded
 from rapsk_hdl.parts.memories import delay_line
 from rapsk_hdl.parts.pipeline import delayed_flag, register
-from rapsk_hdl.parts.sums import TIMES_LATENCY, times
+from rapsk_hdl.parts.sums import TIMES_LATENCY, small_product, times
 
 _PAIR_LATENCY = 2  # from taking a peak until it is known to follow the one before
 # From then: the first term of the segments' turn, the turn's sum, and the frequency.
@@ -166,7 +166,7 @@ class FrameSearch(FreeRunning):
         last, this = segments[0], segments[1]
         m.d.sync += segments.eq(Mux(start, found, segments.as_value()[last.shape().size :]))
         ii, qq, qi, iq = (
-            register(m, this[a] * last[b], name=f"this_{a}_last_{b}")
+            register(m, small_product(this[a], last[b]), name=f"this_{a}_last_{b}")
             for a, b in ("ii", "qq", "qi", "iq")
         )
         term_i = register(m, ii + qq)

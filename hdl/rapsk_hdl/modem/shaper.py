@@ -10,7 +10,7 @@ from rapsk.modem.waveform import PORT
 from rapsk_hdl.modem.free_running import FreeRunning, Outlet
 from rapsk_hdl.modem.integers import limited, rounded
 from rapsk_hdl.parts.pipeline import delayed_flag, register
-from rapsk_hdl.parts.sums import FIR_LATENCY, fir
+from rapsk_hdl.parts.sums import FIR_LATENCY, _multiples, _transposed
 
 _BRANCH_LATENCY = FIR_LATENCY + 2
 
@@ -36,10 +36,11 @@ class Shaper(FreeRunning):
         waiting_q = register(m, beat.q)
         part = register(m, Mux(of_q, waiting_q, beat.i))
         steps = delayed_flag(m, valid | of_q, 1)
+        products = _multiples(m, part, taps)
 
         def branch(phase: int, name: str) -> Value:
             """I and then Q of the symbol's sample with this phase."""
-            exact = fir(m, part, steps, taps[phase::2], channels=2)
+            exact = _transposed(m, products, steps, taps[phase::2], channels=2)
             total = register(m, rounded(exact, shift), name=f"{name}_sum")
             return register(m, limited(total, PORT.max), name=name)
 

@@ -81,18 +81,25 @@ class Ram:
 
     Its users never rely on a read of the address being written, and it tells synthesis so. If
     `packed`, they also keep their addresses under `depth`, which then need not be a power of two.
+    `in_blocks` is for one so shallow that synthesis would make it of LUTs.
     """
 
     read_latency = 1
     write_latency = 1  # from a write to the first read that sees it
 
     def __init__(
-        self, m: Module, name: str, shape: ShapeLike, depth: int, packed: bool = False
+        self,
+        m: Module,
+        name: str,
+        shape: ShapeLike,
+        depth: int,
+        packed: bool = False,
+        *,
+        in_blocks: bool = False,
     ) -> None:
         self._m = m
-        memory = Memory(
-            shape=shape, depth=depth if packed else _depth(depth), init=[], attrs={"no_rw_check": 1}
-        )
+        attrs = {"no_rw_check": 1, **({"ram_style": "block"} if in_blocks else {})}
+        memory = Memory(shape=shape, depth=depth if packed else _depth(depth), init=[], attrs=attrs)
         m.submodules[name] = memory
         self._memory, self._writer, self._reader = memory, memory.write_port(), memory.read_port()
 

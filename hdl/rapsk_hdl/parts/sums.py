@@ -3,10 +3,11 @@
 import functools
 import itertools
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from amaranth import Array, Const, Module, Mux, Signal, Value, signed
 
+from rapsk_hdl.parts._shared_adders import odd_part, share_adders
 from rapsk_hdl.parts.pipeline import delayed_flag, register
 
 _TERMS_A_CLOCK = 3
@@ -51,6 +52,35 @@ def times(m: Module, value: Value, constant: int, name: str = "product") -> Valu
     return register(m, fitted(functools.reduce(operator.add, parts, Const(0)), width), name=name)
 
 
+def _multiples(m: Module, value: Value, constants: Iterable[int]) -> dict[int, Value]:
+    """value·|constant| for each, and for 1, `TIMES_LATENCY` clocks later."""
+    sizes = {abs(constant) for constant in constants} - {0} | {1}
+    plan = share_adders(frozenset(map(odd_part, sizes)))
+    width = len(value) + (not value.shape().signed)
+
+    def multiple(factor: int, terms: Iterable[tuple[int, Value]], name: str) -> Value:
+        total = signed_sum(list(terms))
+        return register(m, fitted(total, width + (factor - 1).bit_length()), name=name)
+
+    early = {
+        factor: multiple(
+            factor,
+            ((sign, value.shift_left(place)) for sign, place in signed_digits(factor)),
+            f"times{factor}_early1",
+        )
+        for factor in sorted({term.factor for terms in plan.values() for term in terms})
+    }
+    odd = {
+        factor: multiple(
+            factor,
+            ((term.sign, early[term.factor].shift_left(term.place)) for term in terms),
+            f"times{factor}",
+        )
+        for factor, terms in plan.items()
+    }
+    return {size: odd[odd_part(size)].shift_left((size & -size).bit_length() - 1) for size in sizes}
+
+
 def small_product(a: Value, b: Value) -> Value:
     """Of two signed values of a few bits, at once. For `a * b` synthesis takes a multiplier."""
     rows = [(1 - 2 * (n == len(b) - 1), Mux(bit, a, 0).shift_left(n)) for n, bit in enumerate(b)]
@@ -89,14 +119,19 @@ def fir(m: Module, sample: Value, valid: Value, taps: Sequence[int], channels: i
 
     Several `channels` take turns, a sample each, and share the adders.
     """
-    sizes = {abs(tap) for tap in taps} - {0}
-    products = {size: times(m, sample, size, f"times{size}") for size in sizes}
+    return _transposed(m, _multiples(m, sample, taps), valid, taps, channels)
+
+
+def _transposed(
+    m: Module, products: Mapping[int, Value], valid: Value, taps: Sequence[int], channels: int
+) -> Value:
+    """`fir`, from the `_multiples` of its sample, which several filters may share."""
     step = delayed_flag(m, valid, TIMES_LATENCY)
     reach = 0
     total: Value = Const(0)
     for place, tap in reversed(list(enumerate(taps))):
         reach += abs(tap)
-        shape = signed(len(sample) + reach.bit_length())
+        shape = signed(len(products[1]) + reach.bit_length())
         partials = [Signal(shape, name=f"sum_from_tap{place}") for _ in range(channels)]
         term = products[abs(tap)] if tap else Const(0)
         with m.If(step):

@@ -20,6 +20,9 @@ from rapsk_hdl.parts.pipeline import delayed, delayed_flag, register
 from rapsk_hdl.parts.rotator import Rotator
 from rapsk_hdl.parts.streams import shape_of
 
+# So many words take four LUTs for each bit of their width, and a modem is shorter of LUTs.
+_SHALLOW_WORDS = range(17, 33)
+
 
 class _Timeline:
     """An edge and its valid flag at each clock after some stage. Low `run` empties it."""
@@ -89,7 +92,12 @@ class Datapath(wiring.Component):
         words = self._words
         rotations = Ram(m, "rotations", range(lanes), words)
         posteriors = Ram(
-            m, "posteriors", lanes * settings.posterior_bits, words, worth_packing(words)
+            m,
+            "posteriors",
+            lanes * settings.posterior_bits,
+            words,
+            worth_packing(words),
+            in_blocks=words in _SHALLOW_WORDS,
         )
         messages = Ram(m, "messages", lanes * settings.message_bits, self._edges, packed=True)
         node_inputs = [CheckNodeInput(settings, self._degree) for _ in range(lanes)]

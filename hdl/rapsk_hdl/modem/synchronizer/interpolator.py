@@ -1,6 +1,6 @@
 """The latest samples, and the signal at any time among them."""
 
-from amaranth import Array, Module, Value, signed
+from amaranth import Module, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,7 @@ from rapsk.modem.receive.streams import MOST, SAMPLE
 from rapsk_hdl.modem.integers import limited, rounded
 from rapsk_hdl.parts.memories import Ram, SmallRam, look_up
 from rapsk_hdl.parts.pipeline import delayed, register
+from rapsk_hdl.parts.rotator import Rotator
 from rapsk_hdl.parts.sums import tree
 
 IQ = data.StructLayout(dict.fromkeys("iq", signed(SAMPLE.width)))
@@ -19,7 +20,7 @@ HELD = 1 << HELD_BITS
 _BANK_BITS = (TAPS - 1).bit_length()
 _TAPS = data.ArrayLayout(signed(TAP.width), TAPS)
 _BRANCH_LATENCY = 2  # from a time to its taps
-_OPERANDS = _BRANCH_LATENCY + 2  # and until each lies beside its bank's sample
+_OPERANDS = _BRANCH_LATENCY + Rotator.latency_of(TAPS)  # and until each lies beside its sample
 
 
 class Interpolator(wiring.Component):
@@ -69,9 +70,10 @@ class Interpolator(wiring.Component):
 
         words = (_TAPS.const(taps).as_bits() for taps in self._branches)
         taps = register(m, look_up(m, words, self.time[:BRANCH_BITS]))
-        first_bank = delayed(m, first[:_BANK_BITS], _BRANCH_LATENCY)
-        turns = Array(taps.rotate_left(bank * TAP.width) for bank in range(TAPS))
-        taps_by_bank = delayed(m, Value.cast(turns[first_bank]), _OPERANDS - _BRANCH_LATENCY)
+        m.submodules.tap_rotator = rotator = Rotator(TAPS, TAP.width)
+        turn = delayed(m, (-first)[:_BANK_BITS], _BRANCH_LATENCY)
+        m.d.comb += [rotator.i.eq(taps), rotator.amount.eq(turn)]
+        taps_by_bank = rotator.o.as_value()
         samples = []
         for bank in range(TAPS):
             store = SmallRam(m, f"bank{bank}", IQ.size, HELD // TAPS)
