@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
-from rapsk.blocks import ALL_BLOCKS, BLOCKS, MODEM_BLOCKS, blocks_of
+from rapsk.blocks import _DECLARED, BLOCKS, blocks_of
 from rapsk.errors import RapskError
 from rapsk.modem.files import load_modem_or_profile
 from rapsk.modem.kinds import Blueprint
@@ -23,8 +23,7 @@ _Result = TypeVar("_Result")
 def audit_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("profile", nargs="?", default=DEFAULT_PROFILE, help="or a modem")
-    blocks = (*ALL_BLOCKS, *MODEM_BLOCKS)
-    parser.add_argument("--block", action="append", choices=blocks, help="default: all")
+    parser.add_argument("--block", action="append", choices=_DECLARED, help="default: all")
     parser.add_argument("--jobs", type=int, default=2, help="blocks at a time (default: 2)")
     return parser
 

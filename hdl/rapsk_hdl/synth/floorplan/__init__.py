@@ -2,7 +2,7 @@
 
 nextpnr puts each block RAM and multiplier in the first free site that it finds, before the logic
 has spread, and the logic must then live with that. Here they settle together with a rough placement
-of the logic, which nextpnr then makes anew.
+of the logic, from which the placer starts.
 """
 
 from rapsk_hdl.synth.floorplan.edits import apply_floorplan

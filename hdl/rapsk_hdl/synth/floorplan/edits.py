@@ -14,12 +14,13 @@ from rapsk_hdl.synth.floorplan.plan import floorplan
 _REGION_TILES = 32
 
 
-def apply_floorplan(module: dict[str, Any], part: Part, seed: int) -> None:
-    """To a flat module of Yosys's JSON."""
+def apply_floorplan(module: dict[str, Any], part: Part, seed: int) -> Mapping[str, Floats]:
+    """To a flat module of Yosys's JSON. Returns roughly where its cells lie."""
     plan = floorplan(module["cells"], part, seed)
     for name, site in plan.sites.items():
         module["cells"][name]["attributes"]["BEL"] = site
     copy_busy_registers(module, plan.places)
+    return plan.places
 
 
 def copy_busy_registers(module: dict[str, Any], places: Mapping[str, Floats]) -> None:
