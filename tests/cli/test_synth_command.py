@@ -14,7 +14,7 @@ from rapsk_hdl.synth.ecp5 import Part
 from rapsk_hdl.synth.nextpnr import read_netlist
 from rapsk_hdl.synth.report import read_report
 from rapsk_hdl.synth.timing import block_ram_limit_mhz, read_timing
-from rapsk_hdl.synth.tools import ToolError, run_tool
+from rapsk_hdl.synth.tools import ToolError, no_progress, run_tool
 
 BITSTREAM_PREAMBLE = b"\xff\xff\xbd\xb3"
 
@@ -106,7 +106,7 @@ def test_a_default_clock_is_within_the_block_rams_limit(board):
 
 
 @pytest.mark.slow
-def test_a_large_design_gets_a_floorplan_our_routes_and_no_more_than_its_block_rams_allow(
+def test_a_large_design_gets_our_places_and_routes_and_no_more_than_its_block_rams_allow(
     cli, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("rapsk_hdl.synth.flow._LARGE_LUTS", 0)
@@ -125,6 +125,26 @@ def test_a_large_design_gets_a_floorplan_our_routes_and_no_more_than_its_block_r
     ours = float((tmp_path / "router.log").read_text().split()[-2])
     path = report["critical_path"]
     assert path["logic_ns"] + path["routing_ns"] == pytest.approx(ours, abs=0.03)
+
+    # Its placer, with nothing left to move, holds each tile against its own rules.
+    def check_places(layout):
+        (tmp_path / "placed.json").write_text(json.dumps(layout))
+        options = ["--json", "placed.json", "--no-pack", "--no-route", "-q"]
+        arguments = [*Part.named("LFE5U-25F-8").nextpnr_arguments, *options]
+        run_tool("nextpnr_ecp5", arguments, tmp_path, no_progress)
+
+    top = (layout := read_netlist(tmp_path / "layout.json"))["modules"]["top"]
+    top["settings"]["placer"] = "sa"
+    # It cannot check a multiplier that it has read back.
+    top["cells"] = {name: c for name, c in top["cells"].items() if c["type"] != "MULT18X18D"}
+    check_places(layout)
+    registers = {cell["attributes"]["NEXTPNR_BEL"]: cell for cell in top["cells"].values()}
+    first = next(
+        site for site in registers if site.replace("FF1", "FF0") in registers.keys() - {site}
+    )
+    registers[first]["parameters"]["GSR"] = "ENABLED"
+    with pytest.raises(ToolError, match="validity"):
+        check_places(layout)
 
 
 @pytest.mark.slow
