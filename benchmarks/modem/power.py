@@ -87,7 +87,7 @@ def changes(seed: int) -> None:
         modem, plans, drive_db = planned(amplifier)
         snr_db = (plans[-1].snr_db or 0) + 30 - (plans[-1].power_dbm or 0) + 3
         sent = lost = 0
-        for each in range(seed, seed + RUNS):
+        for each in range(seed, seed + 10 * RUNS):
             stage = AmplifierStage(amplifier, drive_db)
             channel = RadioChannel(snr_db, replace(reference_channel(each), level_db=0), each)
             found = count_blocks(modem, order, len(order), lambda x: channel(stage(x)), each)  # noqa: B023

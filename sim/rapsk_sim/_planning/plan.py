@@ -27,6 +27,9 @@ _USUAL_BLOCKS, _MOST_USUAL_FRAMES = 128, 32  # of a trial
 _SPECTRUM_FRAMES = 6
 # In steps of a transmitter's gain. Beyond +3 dB a tube's mean output falls again.
 _GENTLEST, _HARDEST = round(-36 / STEP_DB), round(3 / STEP_DB)
+# At the last drive that a trial passes, a mode of many rings still loses one block in some 10,000,
+# even 3 dB over its threshold.
+_MANY_RINGS, _SPARE_STEPS = 16, round(0.5 / STEP_DB)
 _USUAL_SPAN = round(8 / STEP_DB) - 1
 _NOTCH_PLACES = (0.36, 0.0, -0.2, -0.46)  # the worst first. The receiver is symmetric.
 SIGNATURE_PLACES = np.linspace(-0.6, 0.6, 9)
@@ -155,6 +158,8 @@ def plan_mode(radio: Radio, place: int) -> ModePlan:
     while not decodes_well(drive) and drive > _GENTLEST:
         lowest = max(drive - 1 - _USUAL_SPAN, _GENTLEST)
         drive = last_that_holds(decodes_well, lowest, drive - 1)
+    if mode.rings >= _MANY_RINGS and drive < masked and decodes_well(drive - _SPARE_STEPS):
+        drive -= _SPARE_STEPS
     if not decodes_well(drive) or (margin_db := float(driven.margins_db(drive).min())) < 0:
         return replace(plan, limited_by="amplifier")
     snr_db = driven.burst(drive).needed_snr_db(given, seed) or linear_db + DEGRADATION_DB
