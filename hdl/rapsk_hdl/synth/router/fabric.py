@@ -105,6 +105,9 @@ def _pin_pattern(cell_type: str, site: str, port: str) -> str | None:
         return f"J{port}_.*"
     if cell_type == "TRELLIS_IO":
         return {"I": "PADDO._PIO", "O": "JPADDI._PIO", "T": "PADDT._PIO"}.get(port)
+    # In a full part nextpnr would find no free way to these, and tear up route after route.
+    if re.fullmatch(r"S?IOLOGIC [RT]XDATA\d|EHXPLLL LOCK", f"{cell_type} {port}"):
+        return f"J{port}[A-D]?_.*"
     if cell_type == "TRELLIS_RAMW":
         return f"{port}C_SLICE" if port[0] == "W" else f"{port[0]}{4 + int(port[1])}_SLICE"
     if cell_type not in ("TRELLIS_COMB", "TRELLIS_FF"):

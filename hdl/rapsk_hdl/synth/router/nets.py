@@ -21,7 +21,7 @@ class Nets(NamedTuple):
 
 
 def nets_of(module: Mapping[str, Any], fabric: Fabric) -> Nets:
-    """All but those of the clock's buffer and its PLL, which nextpnr routes."""
+    """All but the clocks and the pads' own, which nextpnr routes."""
     drivers, loads = dict[int, Pin](), defaultdict[int, list[Pin]](list)
     for name, cell in module["cells"].items():
         for port, bits in cell["connections"].items():
