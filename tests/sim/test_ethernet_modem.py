@@ -71,6 +71,7 @@ def test_its_samples_are_the_models_with_written_rings_and_a_gain():
     assert np.array_equal(samples[frames[1].position // FRAME * FRAME :][:FRAME], expected)
 
 
+@pytest.mark.full
 def test_idle_frames_bridge_a_step_in_power_as_the_models_do():
     end, sender, expected = EthernetEnd(MODEM), Transmitter(MODEM), []
     samples = [end.run(round((MODEM.air.lead_in + 0.5) * FRAME))]
