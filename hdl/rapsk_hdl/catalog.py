@@ -15,7 +15,9 @@ from rapsk_hdl.block import BlockComponent
 
 def build_block(profile: Blueprint, block: str) -> wiring.Component:
     """The `BlockComponent` that names this block's declaration as its `block`."""
-    if find_block(block).name not in _components():
+    if hardware := find_block(block).view_of:
+        raise RapskError(f"block {block} is only vectors, for the hardware of block {hardware}")
+    if block not in _components():
         raise RapskError(f"block {block} has a model, but no hardware")
     return _components()[block](profile)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapsk.base.fixed import Format
-from rapsk.blocks import find_block, tops_of
+from rapsk.blocks import _views_of, find_block, tops_of
 from rapsk.blocks.ports import Field
 from rapsk.errors import RapskError, require_choice, require_integer
 from rapsk.modem import Modem
@@ -170,7 +170,9 @@ def register_map(profile: Blueprint, top: str) -> dict[str, Register]:
     >>> hex(limit.address), limit.kind, str(limit.format)
     ('0x208', 'setting', 'u8.0')
     """
-    require_choice("top", top, tops_of(profile))
+    tops = tops_of(profile)
+    if not any(top in _views_of(each) for each in tops):
+        require_choice("top", top, tops)
     block = find_block(top)
     assert block.top
     ports, shared = block.ports(profile), by_kind(profile, _profile_map, _modem_map)

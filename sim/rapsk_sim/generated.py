@@ -14,6 +14,7 @@ import threading
 from pathlib import Path
 from typing import Literal
 
+from rapsk.blocks import find_block
 from rapsk.modem.files import from_table
 from rapsk.modem.identity import table_of
 from rapsk.modem.kinds import Blueprint
@@ -30,7 +31,7 @@ def generated_verilog(
     profile: Blueprint, block: str, cancel: threading.Event | None = None, form: Form = "exported"
 ) -> Path:
     """A file in the cache, named after its top module."""
-    table = json.dumps(table_of(profile))
+    table, block = json.dumps(table_of(profile)), find_block(block).view_of or block
 
     def fill(entry: Path) -> None:
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}

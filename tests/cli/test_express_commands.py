@@ -286,7 +286,7 @@ def test_vectors_of_a_payload_join_up(ok):
 def test_vectors_from_a_seed_reach_every_corner_and_are_the_same_everywhere(ok):
     ok("vectors express -o set")
     made = read_vectors("set")
-    of_packets = {"packet_queue", "packer", "unpacker", "ethernet_modem"}
+    of_packets = {"packet_queue", "packer", "unpacker", "ethernet_modem", "ethernet_modem_sending"}
     assert set(made.blocks) == {*MODEM_BLOCKS, "transmit_gain", "step_timer", *of_packets}
     assert [corner for corner, hits in count_corners(made).items() if not hits] == []
     assert (

@@ -65,7 +65,12 @@ def blocks_of(profile: Blueprint, wanted: Collection[str] = BLOCKS) -> tuple[str
 
 
 def tops_of(profile: Blueprint) -> tuple[str, ...]:
-    return tuple(name for name in blocks_of(profile) if _DECLARED[name].top)
+    blocks = map(find_block, blocks_of(profile))
+    return tuple(block.name for block in blocks if block.top and not block.view_of)
+
+
+def _views_of(block: str) -> tuple[str, ...]:
+    return tuple(name for name, each in _DECLARED.items() if each.view_of == block)
 
 
 def block_ports(profile: Blueprint, block: str) -> dict[str, Port]:

@@ -100,13 +100,15 @@ class Answer:
     """The beats that one frame of input brings out: any number on either port, or none.
 
     `last` is TLAST for each beat of `o`. By default the final beat alone has it. `outputs` has the
-    values that each of a top's plain outputs takes in turn.
+    values that each of a top's plain outputs takes in turn. `registers` are what some of a top's
+    status registers read, if its input ends here.
     """
 
     o: Fields
     status: Fields = field(default_factory=dict)
     last: Flags | None = None
     outputs: Fields = field(default_factory=dict)
+    registers: Mapping[str, int] = field(default_factory=dict)
 
 
 def one_beat(values: Fields) -> Fields:

@@ -58,6 +58,9 @@ class Top:
     they also leave the settings in `controls` at the values that it gives, which are reset's.
     `more_readings` depend on the modem. `labels` are those of its ports, by name. Vectors give
     `other_streams` nothing, and take all that those give.
+
+    If `endless`, `o` never waits for `i` and never ends, and `frame_beats` are its own. Its vectors
+    hold only while a bench keeps the input's queue from running dry.
     """
 
     identity: bytes
@@ -73,6 +76,7 @@ class Top:
     more_readings: Callable[[Any], tuple[Field, ...]] | None = None
     labels: Mapping[str, str] | None = None
     other_streams: tuple[Port, ...] = ()
+    endless: bool = False
 
     def readings_of(self, modem: Any) -> tuple[Field, ...]:
         return *self.readings, *(self.more_readings(modem) if self.more_readings else ())
@@ -92,7 +96,8 @@ class Block:
         Its ports, from a profile or from the part of one that they depend on.
     input_last
         TLAST on `i`: "absent", as the block counts its input; "required" at the end of every
-        frame; or "checked" against a frame's length, and so possibly missing.
+        frame; "checked" against a frame's length, and so possibly missing; or "given" for each
+        beat, as one more field of a case, `last`.
     model
         Its bit-true answer to one frame, of any number of beats.
     state
@@ -111,12 +116,14 @@ class Block:
     of_modem
         Whether it takes a `Modem` in place of a profile. It then meets a `SentAirFrame` or the
         receiver's `Stages`, where others meet a `SentFrame` or a `ReceivedFrame`.
+    view_of
+        For vectors that have no hardware of their own: the block whose other ports they drive.
     """
 
     name: str
     after: str | None
     fields: Callable[[Any], PortFields]
-    input_last: Literal["absent", "required", "checked"]
+    input_last: Literal["absent", "required", "checked", "given"]
     model: Callable[[Any, Given], Answer]
     state: Callable[[Any], Any] | None = None
     when_sent: Callable[[Any], Stimuli] | None = None
@@ -126,6 +133,7 @@ class Block:
     top: Top | None = None
     needs: str | None = None
     of_modem: bool = False
+    view_of: str | None = None
 
     def __post_init__(self) -> None:
         if (self.when_sent is None) == (self.when_received is None):

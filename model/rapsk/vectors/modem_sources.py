@@ -163,7 +163,8 @@ def _sent(modem: Modem, payloads: Sequence[tuple[int, bytes]]) -> Iterator[SentA
         frame = SentAirFrame(header, symbols, framed, *more)
         if not isinstance(header, BlockHeader):
             return frame
-        return replace(frame, _levelled=gain(framed, header.attenuation), _power=_own_power(modem))
+        levelled = gain(framed, header.attenuation)
+        return replace(frame, _levelled=levelled, _power=_own_power(modem), _blocks=air.blocks)
 
     for index, (mode, payload) in enumerate(payloads):
         # A top's reset begins one idle frame, which each frame's count includes.

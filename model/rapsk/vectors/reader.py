@@ -12,13 +12,14 @@ from typing import Any
 from rapsk.base.arrays import Ints
 from rapsk.blocks import block_ports, find_block
 from rapsk.blocks.ports import Field, Port
-from rapsk.errors import RapskError
+from rapsk.errors import RapskError, require_choice, require_integer
 from rapsk.modem import Modem
 from rapsk.modem.files import modem_from_table
 from rapsk.modem.identity import _at_revision
 from rapsk.modem.kinds import Blueprint
 from rapsk.profile import Profile
 from rapsk.profile.files import profile_from_table
+from rapsk.registers import Register, register_map
 from rapsk.vectors.manifest import FORMAT_VERSION, MANIFEST, describe_port, file_name, runs_port
 from rapsk.vectors.words import from_lines, line_length, to_lines
 
@@ -30,7 +31,8 @@ class Frame:
     """Frame `index` of a block, and for each port the lines of its file, counted from 0.
 
     `changes` has the new values that it gives each of a top's plain outputs, in their order.
-    `after_reset` is whether the block must be reset before it.
+    `after_reset` is whether the block must be reset before it. `registers` are what some of a
+    top's status registers read, if its input ends with this frame.
     """
 
     index: int
@@ -38,6 +40,7 @@ class Frame:
     lines: Mapping[str, range]
     changes: Mapping[str, Sequence[int]] = field(default_factory=dict)
     after_reset: bool = False
+    registers: Mapping[str, int] = field(default_factory=dict)
 
 
 def runs_of(frames: Iterable[Frame]) -> list[list[Frame]]:
@@ -86,7 +89,8 @@ class VectorSet:
                     for port, before in lines.items()
                 }
                 changes, after_reset = group.get("changes", {}), group.get("after_reset", False)
-                frames.append(Frame(len(frames), group["name"], lines, changes, after_reset))
+                given = lines, changes, after_reset, group.get("registers", {})
+                frames.append(Frame(len(frames), group["name"], *given))
         return frames
 
     def run_lines(self, block: str) -> bytes:
@@ -159,6 +163,8 @@ def _check_entries(vectors: VectorSet) -> list[tuple[str, Port, int]]:
                 raise RapskError(f"after_reset = {after_reset!r} is not allowed in {block}")
         for output, group in itertools.product(find_block(block).plain_outputs, groups):
             _check_changes(output, group["changes"][output.name])
+        for registers in (group["registers"] for group in groups if "registers" in group):
+            _check_registers(register_map(vectors.made_for, block), registers)
         for name, port in vectors.ports(block).items():
             least = int(port.direction == "in")
             count = sum(_count(g, "frames", 1) * _count(g["beats"], name, least) for g in groups)
@@ -178,6 +184,12 @@ def _check_changes(output: Field, values: Any) -> None:
     most = output.format.max
     if not isinstance(values, list) or not all(type(v) is int and 0 <= v <= most for v in values):
         raise RapskError(f"{output.name} = {values!r}: must list whole numbers from 0 to {most}")
+
+
+def _check_registers(known: Mapping[str, Register], values: Any) -> None:
+    for name, value in values.items():
+        require_choice("register", name, known)
+        require_integer(name, value, known[name].format.min, known[name].format.max)
 
 
 def _check_runs(vectors: VectorSet, block: str) -> None:

@@ -1,21 +1,26 @@
 """What a block must answer to its cases, from the bit-true model."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rapsk.base.arrays import Flags
+from rapsk.base.arrays import Flags, Ints
 from rapsk.blocks import find_block
 from rapsk.blocks.case import Case, Fields, Given, one_beat
+from rapsk.blocks.ports import BIT, Field
 from rapsk.errors import RapskError
 from rapsk.modem import Modem
 from rapsk.profile import Profile
-from rapsk.vectors.words import checked
+from rapsk.vectors.words import LAST, checked
 
 
 class BlockModel:
     """A block from reset on. Give it its cases in order, since it may remember them.
 
     `changes` has each new value of a top's plain outputs in the latest case. Reset makes them 0.
+    `registers` are as `Answer` has them, after that case.
     """
 
     def __init__(self, profile: Profile | Modem, block: str) -> None:
@@ -24,6 +29,7 @@ class BlockModel:
         self._state = self._block.state(profile) if self._block.state else None
         self._outputs = {field.name: 0 for field in self._block.plain_outputs}
         self.changes: dict[str, list[int]] = {}
+        self.registers: Mapping[str, int] = {}
 
     def respond(self, case: Case) -> tuple[dict[str, Fields], Flags | None]:
         """The beats of every port by its name, and TLAST on `o` as `Answer.last` has it."""
@@ -35,7 +41,7 @@ class BlockModel:
                 raise RapskError("this block has no settings")
             if case.after_reset:
                 self._reset()
-            data, settings = checked(ports["i"], case.data), {}
+            data, settings = self._input(case), {}
             if "settings" in ports:
                 settings = checked(ports["settings"], one_beat(case.settings))
             values = {name: beats[0] for name, beats in settings.items()}
@@ -44,7 +50,17 @@ class BlockModel:
             raise RapskError(f"{case.block}, case {case.name!r}: {error}") from None
         beats = {"settings": settings, "i": data, "o": answer.o, "status": answer.status}
         self.changes = {name: self._follow(name, answer.outputs[name]) for name in self._outputs}
+        self.registers = answer.registers
         return {name: beats[name] for name in ports}, answer.last
+
+    def _input(self, case: Case) -> dict[str, Ints]:
+        port = self.ports["i"]
+        if self._block.input_last != "given":
+            return checked(port, case.data)
+        data = checked(replace(port, fields=(*port.fields, Field(LAST, BIT))), case.data)
+        if not data[LAST][-1]:
+            raise RapskError("this block's frames always end in TLAST")
+        return data
 
     def _reset(self) -> None:
         if not (self._block.has_runs and self._block.state):

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rapsk.base.outputs import output_folder
 from rapsk.blocks import BLOCKS, block_ports, blocks_of, find_block
 from rapsk.blocks.case import Case
@@ -19,7 +21,7 @@ from rapsk.vectors.exports import EXPORTS, export_file
 from rapsk.vectors.reader import VectorSet
 from rapsk.vectors.responses import BlockModel
 from rapsk.vectors.tables import model_tables
-from rapsk.vectors.words import line_length, to_lines
+from rapsk.vectors.words import LAST, line_length, to_lines
 
 _GIVEN = {"source": {"kind": "cases"}, "seed": None, "channel": None}
 
@@ -95,13 +97,16 @@ def _append(folder: Path, model: BlockModel, case: Case, groups: list[dict[str, 
     (by_port, output_last), ports, beats = model.respond(case), model.ports, {}
     for name, values in by_port.items():
         last = output_last if name == "o" and output_last is not None else case.last or name != "i"
-        lines = to_lines(ports[name], values, last)
+        fields = dict(values)
+        lines = to_lines(ports[name], fields, np.asarray(fields.pop(LAST, last), bool))
         with (folder / manifest.file_name(case.block, name)).open("ab") as file:
             file.write(lines)
         beats[name] = len(lines) // line_length(ports[name])
     group: dict[str, Any] = {"name": case.name, "frames": 0, "beats": beats}
     if model.changes:
         group["changes"] = model.changes
+    if model.registers:
+        group["registers"] = dict(model.registers)
     if case.after_reset and groups:
         group["after_reset"] = True
     if not groups or groups[-1] | {"frames": 0} != group:

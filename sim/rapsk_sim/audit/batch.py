@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
-from rapsk.blocks import _DECLARED, BLOCKS, blocks_of
+from rapsk.blocks import _DECLARED, BLOCKS, _views_of, blocks_of, find_block
 from rapsk.errors import RapskError
 from rapsk.modem.files import load_modem_or_profile
 from rapsk.modem.kinds import Blueprint
@@ -31,9 +31,10 @@ def audit_parser(description: str | None) -> argparse.ArgumentParser:
 def each_block(
     options: argparse.Namespace, job: Callable[[VectorSet, str], _Result]
 ) -> dict[str, _Result]:
-    """Each job gets the set that `rapsk vectors PROFILE --block BLOCK` writes."""
+    """Each job gets the set that `rapsk vectors` writes for a block and its views."""
     profile = load_modem_or_profile(options.profile)
-    blocks = blocks_of(profile, options.block or BLOCKS)
+    asked = blocks_of(profile, options.block or BLOCKS)
+    blocks = list(dict.fromkeys(find_block(block).view_of or block for block in asked))
     run = functools.partial(_run, job, profile)
     with ProcessPoolExecutor(options.jobs) as pool:
         return dict(zip(blocks, pool.map(run, blocks), strict=True))
@@ -50,4 +51,6 @@ def exit_with(main: Callable[[], int]) -> NoReturn:
 
 def _run(job: Callable[[VectorSet, str], _Result], profile: Blueprint, block: str) -> _Result:
     with tempfile.TemporaryDirectory(prefix="rapsk-audit-") as folder:
-        return job(seeded(Path(folder) / "vectors", profile, blocks=[block]), block)
+        return job(
+            seeded(Path(folder) / "vectors", profile, blocks=[block, *_views_of(block)]), block
+        )

@@ -9,6 +9,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from rapsk.blocks import _views_of
 from rapsk.errors import RapskError
 from rapsk.vectors import VectorSet
 from rapsk_sim.audit.statements import read_modules
@@ -30,7 +31,16 @@ class Point:
 
 
 def line_coverage(vectors: VectorSet, block: str) -> list[Point]:
-    """Every point of the block, with the blocks within it. The block must pass."""
+    """Every point of the block, with the blocks within it. The block must pass.
+
+    The vectors of its views count, where the set has them.
+    """
+    views = (view for view in _views_of(block) if view in vectors.blocks)
+    runs = [_reached_by(vectors, each) for each in (block, *views)]
+    return [max(alike, key=lambda point: point.reached) for alike in zip(*runs, strict=True)]
+
+
+def _reached_by(vectors: VectorSet, block: str) -> list[Point]:
     source = generated_verilog(vectors.made_for, block, form="unshared")
     verilog = source.read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory(prefix="rapsk-coverage-") as folder:

@@ -19,7 +19,7 @@ from rapsk.errors import RapskError
 from rapsk.modem.kinds import frame_samples
 from rapsk.vectors import CHANNEL, Frame, VectorSet
 from rapsk.vectors.reader import runs_of
-from rapsk_sim.bench.drivers import Sink, Source, signal
+from rapsk_sim.bench.drivers import Sink, Source, _keep_behind, signal
 from rapsk_sim.bench.plain_output import PlainOutput
 from rapsk_sim.bench.registers import Registers
 from rapsk_sim.bench.scoreboard import Scoreboard
@@ -35,6 +35,7 @@ _JAM_CLOCKS = 100
 _JAM_ITERATIONS = 16
 _MOST_EDGES = 5 * ldpc.LENGTH  # no code has more
 _LEAST_RATE_FRAMES = 3
+_CREDIT_BEATS = 4096  # of an endless output: too few to empty a full queue
 # Frames behind the measured ones, which keep the pipeline full until the reset.
 _TRAILING_FRAMES = 3
 # How near a frame's end a reset comes. Short frames are cheap enough to try each stage.
@@ -71,7 +72,8 @@ class Bench:
         for field in self._top.inputs if self._top else ():
             signal(dut, field.name, field.format.width).value = 0
         for port in find_block(block).other_streams:
-            for name in ("valid", "data", "last") if port.direction == "in" else ("ready",):
+            driven = ("valid", "data", *["last"] * port.framed)
+            for name in driven if port.direction == "in" else ("ready",):
                 getattr(dut, f"{port.prefix}_t{name}").value = int(name == "ready")
         self._jam_clocks, decoding_clocks = self._patience()
         self._watchdog = (watchdog or _WATCHDOG_CLOCKS + decoding_clocks) + self._jam_clocks
@@ -136,6 +138,8 @@ class Bench:
 
     async def measure(self) -> Rates | None:
         """Check `rate_frames` with no stalls. It stops in a further frame: reset after it."""
+        if self._top and self._top.endless:  # the bench sets its pace
+            return None
         frames = self.rate_frames()
         beats = {port: [len(frame.lines[port]) for frame in frames] for port in ("i", "o")}
         if len(frames) < 2 or not any(beats["o"]):
@@ -204,13 +208,20 @@ class Bench:
             PlainOutput(self._dut, self._block, field, self._done, frames)
             for field in find_block(self._block).plain_outputs
         ]
+        checks = [each.step for each in plain]
+        if self._top and self._top.endless:
+            source, sink = drivers["i"], drivers["o"]
+            assert isinstance(source, Source)
+            assert isinstance(sink, Sink)
+            sink.is_endless, sink.limit = True, 0
+            checks.append(functools.partial(_keep_behind, sink, source, _CREDIT_BEATS))
         traffic = Traffic(
             self._clock,
             drivers,
             self._outputs(drivers.values()) if self._strict else (),
             self._watchdog,
             lambda: self.on_progress(self.beats_matched["o"] + output.beats_done),
-            [each.step for each in plain],
+            checks,
         )
         if self.registers:
             await self._set_frame_by_frame(self.registers, traffic, frames)
@@ -232,11 +243,13 @@ class Bench:
     ) -> None:
         """Write each frame's settings in the middle of the frame before, which must not change."""
         source, sink = traffic.drivers["i"], traffic.drivers["o"]
-        at_input = self._top is not None and self._top.air_port == "i"
+        assert self._top
+        at_input, is_endless = self._top.air_port == "i", self._top.endless
         board = traffic.drivers["i" if at_input else "o"].board
 
         def reached(beat: int) -> bool:
-            return board.beats_done >= beat or sink.board.beats_done == sink.limit
+            is_stopped = sink.board.beats_done == sink.limit and not is_endless
+            return board.beats_done >= beat or is_stopped
 
         start = middle = 0
         for frame in frames:
@@ -246,7 +259,8 @@ class Bench:
                 return
             await _beside(traffic, registers.apply(self._beat("settings", frame), board))
             beats = len(frame.lines[board.port.name])
-            start, middle = start + beats, start + (beats + 1) // 2
+            last_beats = self._top.frame_beats(self._vectors.made_for) if is_endless else beats
+            start, middle = start + beats, start + beats - last_beats // 2
         source.limit = None
         await _beside(traffic, registers.stray(board))
 
@@ -254,7 +268,7 @@ class Bench:
         if self._top and self._top.counts:
             ports = (port for port in ("settings", "status") if port in self._ports)
             so_far = {str(port): self._values_so_far(port) for port in ports}
-            return dict(self._top.counts(self._vectors.made_for, so_far))
+            return {**self._top.counts(self._vectors.made_for, so_far), **self._done[-1].registers}
         if "status" not in self._ports:
             return {"frames": len(self._done)}
         beats = [self._beat("status", frame) for frame in self._done]

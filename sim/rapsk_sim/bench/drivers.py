@@ -41,6 +41,7 @@ class Source(_Driver):
     def __init__(self, dut: Any, board: Scoreboard, stalls: Stalls | None = None) -> None:
         super().__init__(dut, board, stalls)
         self._valid, self._last = False, -1
+        self._refusals = 0  # clocks in a row
         used = sum((1 << slot.format.width) - 1 << slot.offset for slot in slots(board.port))
         self._spare = ~used & (1 << self._bits) - 1
         self.tvalid.value = 0
@@ -51,6 +52,7 @@ class Source(_Driver):
         board, stalls, moved = self.board, self._stalls, self._valid
         if moved:
             ready = str(self.tready.value)
+            self._refusals = (self._refusals + 1) * (ready == "0")
             if ready == "0":
                 return False
             if ready != "1":
@@ -87,11 +89,16 @@ class Sink(_Driver):
     def __init__(self, dut: Any, board: Scoreboard, stalls: Stalls | None = None) -> None:
         super().__init__(dut, board, stalls)
         self._stalled = False
+        # What follows the last expected beat is then no fault.
+        self.is_endless = False
         self.tready.value = self._ready = stalls is None
 
     def step(self, quiet_clocks: int = 0) -> bool:
         """Whether a beat was taken at this edge. `quiet_clocks` is for `Stalls`."""
         board, valid, moved = self.board, str(self.tvalid.value), False
+        if self.is_endless and board.word is None:
+            self.tready.value = self._ready = False
+            return False
         if valid == "1":
             bits = str(self.tdata.value)
             if self.tlast is not None:
@@ -116,3 +123,11 @@ class Sink(_Driver):
         if ready != self._ready:
             self.tready.value = self._ready = ready
         return moved
+
+
+def _keep_behind(sink: Sink, source: Source, credit: int) -> None:
+    """Lets `sink` take `credit` more beats whenever `source` is held back, and all once it ends."""
+    if source.board.word is None:
+        sink.limit = None
+    elif source._refusals:
+        sink.limit = sink.board.beats_done + credit

@@ -80,10 +80,11 @@ class Registers:
     async def check(self, status: Mapping[str, ArrayLike], board: Scoreboard) -> None:
         """Read every register: those in `status` must be as given, the others as last set.
 
-        A top's readings are left out.
+        A top's other readings are left out.
         """
         top, reads = find_block(self._top).top, []
         unknown = {field.name for field in top.readings_of(self._profile)} if top else set()
+        unknown -= status.keys()
         for name, register in (item for item in self._map.items() if item[0] not in unknown):
             words = np.ravel(status.get(name, [self._held[at] for at in register.addresses]))
             for address, word in zip(register.addresses, words, strict=True):

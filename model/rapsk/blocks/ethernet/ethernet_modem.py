@@ -1,6 +1,6 @@
 """Block `ethernet_modem`: one end of a link, from packets to samples and back.
 
-What it sends depends on the very clock, so its vectors hold the way from samples to packets alone.
+Its vectors hold the way from samples to packets, and those of `ethernet_modem_sending` the other.
 """
 
 import itertools
@@ -20,7 +20,7 @@ from rapsk.blocks.modem.streams import HEADER, unsigned
 from rapsk.blocks.ports import BIT, Field, Port
 from rapsk.errors import RapskError
 from rapsk.modem import Modem
-from rapsk.modem.receive.receiver import Receiver
+from rapsk.modem.receive.receiver import Frame, Receiver
 from rapsk.modem.receive.step_timer import _TARGET_LEVEL, GainStep
 from rapsk.modem.receive.streams import periods_in
 from rapsk.modem.transmit.transmitter import Transmitter
@@ -39,13 +39,15 @@ class _Receiving:
     def __init__(self, modem: Modem) -> None:
         self._receiver, self._unpacker = Receiver(modem), Unpacker()
         self._samples, self._steps = 0, list[GainStep]()
+        self._frames: list[Frame] = []
 
     def __call__(self, given: Given) -> Answer:
         if not given.settings["lossless"]:
             raise RapskError("lossless must be 1, as the model has no clock to drop blocks by")
         rows = streams.rows_of(given.data)
         periods_in(rows)
-        blocks = (each for frame in self._receiver(rows.T) for each in frame.block_payloads if each)
+        self._frames += (frames := self._receiver(rows.T))
+        blocks = (each for frame in frames for each in frame.block_payloads if each)
         packets = [packet for block in blocks for packet in self._unpacker(block)]
 
         self._samples, steps = (
@@ -57,7 +59,22 @@ class _Receiving:
         pulses = {
             pin.name: [1, 0] * due.count(way) for pin, way in zip(_PULSES, (1, -1), strict=True)
         }
-        return replace(packet_beats(packets), outputs=pulses)
+        return replace(packet_beats(packets), outputs=pulses, registers=self._registers())
+
+    def _registers(self) -> dict[str, int]:
+        frames, unpacker, modem = self._frames, self._unpacker, self._receiver.modem
+        counts = {
+            "received_packets": unpacker.packets,
+            "lost_packets": unpacker.lost,
+            "malformed_blocks": unpacker.malformed,
+            "bad_blocks": sum(frame.blocks.count("bad") for frame in frames),
+        }
+        if not frames:
+            return counts
+        names = (field.name for field in modem_receiver._status_fields(modem))
+        status = dict(zip(names, np.array([*map(modem_receiver._status, frames)]).T, strict=True))
+        of_frames = modem_receiver._counts(modem, {"status": status})
+        return counts | {name: np.asarray(value).item() for name, value in of_frames.items()}
 
 
 def _link(modem: Modem, entropy: Entropy) -> Iterator[Shorts]:

@@ -41,6 +41,8 @@ def _directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
             yield Case(block, "a length at a limit", _beats(packet))
     for packet in random_packets(entropy, entropy.integers(SHORTEST, 60, 20)):
         yield Case(block, "marked bad", _beats(packet, len(packet) - 1 - packet[0] % 2))
+    for place, packet in enumerate(random_packets(entropy, (SHORTEST - 1, SHORTEST))):
+        yield Case(block, "too short, and first", _beats(packet), after_reset=not place)
     # The bench's one long jam comes early in a run, and then fills the queue.
     for name, length, count in (("long", LONGEST, 5), ("short", SHORTEST, _PACKETS_HELD + 50)):
         for place, packet in enumerate(random_packets(entropy, [length] * count)):

@@ -75,8 +75,8 @@ def _named(modem: Modem, identity: int) -> dict[str, Any]:
     return {_IDENTITY.name: identity, **_own_power(modem)} if modem.air.has_blocks else {}
 
 
-def _set_power(sender: Transmitter, mode: int, given: Given) -> None:
-    own, *limits, sender.power_advice, advised, heard = (given.settings[n].tolist() for n in _POWER)
+def _set_power(sender: Transmitter, mode: int, settings: Mapping[str, Ints]) -> None:
+    own, *limits, sender.power_advice, advised, heard = (settings[n].tolist() for n in _POWER)
     sender._power.by_mode, sender.far_power_advice = own, advised if heard else None
     names = vars(sender.limits)
     sender.limits = PowerLimits(**{k: STEP_DB * v for k, v in zip(names, limits, strict=True)})
@@ -103,7 +103,7 @@ def _model(modem: Modem, given: Given) -> Answer:
     mode, sender.advice, lead_in, lead_out = (int(given.settings[f.name]) for f in _SETTINGS)
     mode = int(_modes_sent(modem, mode))
     if modem.air.has_blocks:
-        _set_power(sender, mode, given)
+        _set_power(sender, mode, given.settings)
     frames += [sender.idle() for _ in range(lead_in)]
     payload = given.data["data"].astype(np.uint8).tobytes()
     frames.append(sender.send(mode, payload))

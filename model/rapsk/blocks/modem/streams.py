@@ -42,6 +42,7 @@ class SentAirFrame:
     # In the second air format: `framed` behind the transmit gain, and the top's settings for that.
     _levelled: Shorts | None = None
     _power: Fields = dataclasses.field(default_factory=dict)
+    _blocks: int = 1
 
     @property
     def _shaped(self) -> Shorts:
