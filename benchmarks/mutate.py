@@ -13,9 +13,10 @@ from typing import NamedTuple
 from rapsk.errors import RapskError
 from rapsk.vectors import VectorSet
 from rapsk_cli.console import note
+from rapsk_sim.audit._screening import run_screened
 from rapsk_sim.audit.batch import audit_parser, each_block, exit_with
 from rapsk_sim.audit.faults import KINDS
-from rapsk_sim.audit.mutation import make_mutants, run_mutants
+from rapsk_sim.audit.mutation import make_mutants
 
 TARGET = 0.95
 FATES = ("caught", "equivalent", "missed")
@@ -29,16 +30,14 @@ class Result(NamedTuple):
     name: str
 
 
-def mutate(per_kind: int, seed: int, vectors: VectorSet, block: str) -> list[Result]:
-    results = []
-    for fault, mismatch in run_mutants(
-        vectors, make_mutants(vectors.made_for, block, per_kind, seed)
-    ):
+def mutate(per_kind: int, seed: int, quick: bool, vectors: VectorSet, block: str) -> list[Result]:
+    results, mutants = [], make_mutants(vectors.made_for, block, per_kind, seed)
+    for fault, mismatch in run_screened(vectors, mutants, with_cocotb=not quick):
         name = f"{block}: {fault.name}"
         if mismatch and name in REASONS:
             raise RapskError(f"{name}: listed as equivalent, yet caught: {mismatch}")
         fate = "caught" if mismatch else "equivalent" if name in REASONS else "missed"
-        note(f"{fate}: {name}" + (f" (by {mismatch.frame_name!r})" if mismatch else ""))
+        note(f"{fate}: {name}" + (f"\n  {mismatch}" if mismatch else ""))
         results.append(Result(fault.kind, fate, name))
     return results
 
@@ -52,8 +51,9 @@ def main() -> int:
     parser = audit_parser(__doc__)
     parser.add_argument("--seed", type=int, default=0, help="another seed picks other faults")
     parser.add_argument("--per-kind", type=int, default=2, help="in each block (default: 2)")
+    parser.add_argument("--quick", action="store_true", help="in the exported bench alone")
     options = parser.parse_args()
-    by_block = each_block(options, partial(mutate, options.per_kind, options.seed))
+    by_block = each_block(options, partial(mutate, options.per_kind, options.seed, options.quick))
     results = [result for found in by_block.values() for result in found]
 
     print(" " * 18 + "".join(f"{heading:>12}" for heading in ("planted", *FATES)))

@@ -9,6 +9,7 @@ from rapsk.errors import RapskError
 from rapsk.modem.files import load_modem
 from rapsk.profile.builtin import PROFILES
 from rapsk.vectors import Case, directed_cases, from_seed, modem_sources, write_vectors
+from rapsk_sim.audit._screening import run_screened
 from rapsk_sim.audit.corners import count_corners
 from rapsk_sim.audit.faults import KINDS, choose, plant, possible_faults
 from rapsk_sim.audit.line_coverage import line_coverage
@@ -105,12 +106,30 @@ def test_a_dropped_saturation_is_caught_by_golden_vectors_and_survives_weak_ones
     assert golden["saturation"].field == "radial" and weak["saturation"] is None
 
 
-@pytest.mark.slow
-def test_nothing_counts_as_caught_if_the_block_fails_without_a_fault(locator_vectors):
+@pytest.mark.full
+def test_screening_gives_each_fault_the_fate_that_it_has_alone(locator_vectors):
+    mutants = make_mutants(RAPSK256, "locator", per_kind=3, seed=0)
+    for vectors in locator_vectors:
+        alone, screened = (
+            {fault.name: bool(found) for fault, found in run(vectors, mutants)}
+            for run in (run_mutants, run_screened)
+        )
+        assert screened == alone
+    assert set(alone.values()) == {False, True}
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        pytest.param(run_mutants, marks=pytest.mark.slow),
+        pytest.param(run_screened, marks=pytest.mark.full),
+    ],
+)
+def test_nothing_counts_as_caught_if_the_block_fails_without_a_fault(locator_vectors, run):
     mutants = make_mutants(RAPSK256, "locator", per_kind=1, seed=0)
     awake = dataclasses.replace(mutants, verilog=mutants.verilog.replace("= $test", "= !$test"))
     with pytest.raises(RapskError, match="fails with no fault awake"):
-        next(run_mutants(locator_vectors[0], awake))
+        next(run(locator_vectors[0], awake))
 
 
 @pytest.mark.full

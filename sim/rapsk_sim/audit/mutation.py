@@ -16,7 +16,7 @@ from rapsk_hdl.catalog import build_block
 from rapsk_sim.audit.faults import Fault, choose, plant, possible_faults, selector
 from rapsk_sim.findings import Mismatch
 from rapsk_sim.generated import generated_verilog
-from rapsk_sim.verify import Options, Verdict, verify
+from rapsk_sim.verify import Options, verify
 
 
 @dataclass(frozen=True)
@@ -41,22 +41,24 @@ def make_mutants(profile: Blueprint, block: str, per_kind: int, seed: int) -> Mu
 
 def run_mutants(vectors: VectorSet, mutants: Mutants) -> Iterator[tuple[Fault, Mismatch | None]]:
     """Each fault with the mismatch that caught it. With none awake, the block must pass."""
+    _run(vectors, mutants.block, mutants, [])
+    for number, fault in enumerate(mutants.faults):
+        yield fault, _run(vectors, mutants.block, mutants, [number])
+
+
+def _run(vectors: VectorSet, block: str, mutants: Mutants, awake: Sequence[int]) -> Mismatch | None:
+    """The bench of `rapsk verify` on the vectors of `block`, with the faults of these numbers."""
     with tempfile.TemporaryDirectory(prefix="rapsk-mutants-") as folder:
         source = Path(folder) / "mutants.v"
         source.write_text(mutants.verilog, encoding="utf-8")
-
-        def run(*plusargs: str) -> Verdict:
-            options = Options(rtl=[source], run_arguments=plusargs, quiet_in_reset=True)
-            return verify(vectors, [mutants.block], options)[mutants.block]
-
-        if failure := run().failure:
-            raise RapskError(f"it fails with no fault awake: {failure}")
-        for number, fault in enumerate(mutants.faults):
-            verdict = run(selector(number))
-            # A run that broke down has not shown that the vectors see the fault.
-            if verdict.failure and not verdict.mismatch:
-                raise RapskError(f"{fault.name}: {verdict.failure}")
-            yield fault, verdict.mismatch
+        options = Options(rtl=[source], run_arguments=[*map(selector, awake)], quiet_in_reset=True)
+        verdict = verify(vectors, [block], options)[block]
+    if verdict.failure and not awake:
+        raise RapskError(f"it fails with no fault awake: {verdict.failure}")
+    # A run that broke down has not shown that the vectors see the fault.
+    if verdict.failure and not verdict.mismatch:
+        raise RapskError(f"{mutants.faults[awake[0]].name}: {verdict.failure}")
+    return verdict.mismatch
 
 
 def _nested_blocks(fragment: Any, prefix: str) -> Iterator[str]:

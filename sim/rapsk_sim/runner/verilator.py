@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -49,6 +49,11 @@ _LIBRARY = (
     *("-CFLAGS", "-fPIC", "-LDFLAGS", "-shared"),
 )
 _LIBRARY_MAKE = (*_MAKE, "OPT_FAST=-O1", "VM_PARALLEL_BUILDS=0")  # here the design sets the pace
+_PROGRAM = (
+    *("--cc", "--exe", "--main", "--prefix", "Vtop", "-Mdir", ".", "-o", "program", "--no-MMD"),
+    *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--timing", "--timescale", "1ns/1ps", *_WHOLE),
+    *("--x-assign", "unique", "--x-initial", "unique", "-CFLAGS", "-std=c++20"),
+)
 RUN_ARGUMENTS = ("+verilator+rand+reset+2", "+verilator+seed+1")
 
 
@@ -96,20 +101,28 @@ def build(
 
 def _library(source: Path, harness: str) -> Path:
     """A shared library of one generated file and a harness in C++, built once."""
-    design = source.read_text(encoding="utf-8")
+    files = {"design.v": source.read_text(encoding="utf-8"), "harness.cpp": harness}
+    return _without_cocotb(_LIBRARY, files)
+
+
+def _program(design: str, bench: str, top: str) -> Path:
+    """The executable of a design under a test bench in Verilog, built once."""
+    return _without_cocotb((*_PROGRAM, "--top-module", top), {"design.v": design, "bench.v": bench})
+
+
+def _without_cocotb(arguments: Sequence[str], files: Mapping[str, str]) -> Path:
+    product = arguments[arguments.index("-o") + 1]
 
     def fill(entry: Path) -> None:
-        with tempfile.TemporaryDirectory(prefix="rapsk-library-") as folder:
+        with tempfile.TemporaryDirectory(prefix="rapsk-build-") as folder:
             _link_tools(work := Path(folder))
-            (work / "design.v").write_text(design, encoding="utf-8")
-            (work / "harness.cpp").write_text(harness, encoding="utf-8")
-            _run([_root() / "bin/verilator", *_LIBRARY, "design.v", "harness.cpp"], work, None)
+            for name, text in files.items():
+                (work / name).write_text(text, encoding="utf-8")
+            _run([_root() / "bin/verilator", *arguments, *files], work, None)
             _run([*_LIBRARY_MAKE, "PYTHON3=./python"], work, None)
-            shutil.copy(work / "library.so", entry)
+            shutil.copy(work / product, entry)
 
-    return (
-        cached([_versions(), _LIBRARY, _LIBRARY_MAKE, design, harness], fill, None) / "library.so"
-    )
+    return cached([_versions(), arguments, _LIBRARY_MAKE, files], fill, None) / product
 
 
 def _preprocess(
