@@ -60,6 +60,8 @@ def test_gains_and_rings_can_be_written():
     assert abs(symbols @ [1, 1j] - plain * np.where(outer, 0.5, 1j)).max() < 1.5
     with pytest.raises(RapskError, match="fixed"):
         Transmitter(load_modem("backhaul")).write_mode(0, gain_db=-1)
+    with pytest.raises(RapskError, match=r"ring 1 .* its symbols clip"):
+        sender.write_mode(2, rings=[0.5, 1.5 + 1.5j])
 
 
 @pytest.mark.parametrize("lowest_db", [-8, -10, -22])
@@ -219,6 +221,7 @@ def test_gains_rings_and_limits_are_kept_in_a_modem_file():
         ("express", {"gain_db": 1}, "gain_db = 1"),
         ("express", {"ring_real": [1, 1]}, "a list of 1 numbers"),
         ("express", {"ring_real": [2]}, "ring_real = 2"),
+        ("express", {"ring_real": [1.5], "ring_imag": [-1.5]}, "ring 0 .* magnitude 2.121"),
         ("express", {"ring_imag": [0.1]}, "needs ring_real"),
         ("backhaul", {"gain_db": -1}, "gain_db: needs the second air format"),
         ("backhaul", {"ring_real": [1]}, "ring_real: needs the second air format"),

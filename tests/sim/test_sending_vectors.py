@@ -1,24 +1,27 @@
 """The golden vectors of `ethernet_modem`'s way from packets to samples."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from rapsk.blocks.ethernet.ethernet_modem_sending import _at_reset, _beats
+from rapsk.blocks.modem._written_rings import NO_RING
 from rapsk.errors import RapskError
 from rapsk.link import PacketReceiver
 from rapsk.modem.files import load_modem
 from rapsk.packets.packing import LONGEST, SHORTEST
 from rapsk.vectors import Case, read_vectors, write_vectors
-from rapsk.vectors.modem_sources import from_seed
+from rapsk.vectors.cases import directed_cases
 from rapsk_sim.verify import verify
 
 MODEM, VIEW = load_modem("express"), "ethernet_modem_sending"
 
 
-def case_of(*lengths):
-    return Case(VIEW, "given", _beats([bytes([7]) * each for each in lengths]), _at_reset(MODEM))
+def case_of(*lengths, **settings):
+    beats = _beats([bytes([7]) * each for each in lengths])
+    return Case(VIEW, "given", beats, _at_reset(MODEM) | NO_RING | settings)
 
 
 def with_registers(made, registers):
@@ -28,7 +31,10 @@ def with_registers(made, registers):
 
 
 def test_a_receiver_finds_every_packet_in_the_samples(tmp_path):
-    made = from_seed(tmp_path / "set", MODEM, blocks=[VIEW])
+    plain = (
+        replace(case, settings=case.settings | NO_RING) for case in directed_cases(MODEM, VIEW)
+    )
+    made = write_vectors(tmp_path / "set", MODEM, plain)
     given, out = made.values(VIEW, "i"), made.values(VIEW, "o")
     offered = np.split(given["data"].astype(np.uint8), np.flatnonzero(given["last"])[:-1] + 1)
     sent = [packet.tobytes() for packet in offered if SHORTEST <= len(packet) <= LONGEST]
@@ -43,6 +49,11 @@ def test_a_receiver_finds_every_packet_in_the_samples(tmp_path):
     [
         ([case_of(60), case_of(60)], "a packet comes after fill"),
         ([case_of(*[LONGEST] * 4)], "more packets are left over"),
+        ([case_of(60, ring_mode=0, ring_real=5)], "ring_imag must change"),
+        (
+            [case_of(LONGEST, written_rings=1), case_of(60, ring_mode=0, ring_imag=5)],
+            "written rings of mode 0 may still be on air",
+        ),
         (
             [Case(VIEW, "cut", {"data": [1, 2], "last": [1, 0]}, _at_reset(MODEM))],
             "always end in TLAST",

@@ -1,6 +1,7 @@
 """Transmit power in the second air format: its steps, and the limits of its automatic control."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 from rapsk.errors import RapskError, require_number
@@ -8,6 +9,7 @@ from rapsk.errors import RapskError, require_number
 # Headers and registers count attenuations in these, from the transmitter's full level.
 STEP_DB = 0.25
 _ATTENUATION_BITS = 7
+_LARGEST_RING = 1.999
 _MOST_STEPS = (1 << _ATTENUATION_BITS) - 1
 _MOST_DB = _MOST_STEPS * STEP_DB
 
@@ -49,7 +51,18 @@ def _checked_rings(real: object, imag: object, rings: int) -> list[tuple[float, 
     for key, given in (("ring_real", real), ("ring_imag", imag)):
         if not isinstance(given, list | tuple) or len(given) not in (0, rings):
             raise RapskError(f"{key} = {given!r}: must be a list of {rings} numbers, one a ring")
-        parts.append(tuple(require_number(key, each, -1.999, 1.999) for each in given))
+        parts.append(tuple(require_number(key, x, -_LARGEST_RING, _LARGEST_RING) for x in given))
     if parts[1] and not parts[0]:
         raise RapskError("ring_imag: needs ring_real")
-    return [parts[0], parts[1] or (0.0,) * len(parts[0])]
+    parts[1] = parts[1] or (0.0,) * len(parts[0])
+    _require_unclipped(map(complex, *parts))
+    return parts
+
+
+def _require_unclipped(coefficients: Iterable[complex]) -> None:
+    for ring, size in enumerate(map(abs, coefficients)):
+        if size > _LARGEST_RING:
+            raise RapskError(
+                f"ring {ring} has a coefficient of magnitude {size:.4g}: "
+                f"over {_LARGEST_RING} its symbols clip"
+            )

@@ -15,6 +15,7 @@ from rapsk.blocks.case import Answer, Case, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Top
 from rapsk.blocks.ethernet._traffic import EDGE_LENGTHS, packed, packet_beats, random_packets
 from rapsk.blocks.modem import modem_receiver, modem_transmitter, streams
+from rapsk.blocks.modem._written_rings import ring_fields
 from rapsk.blocks.modem.stimulus import Path, case_samples, in_cases
 from rapsk.blocks.modem.streams import HEADER, unsigned
 from rapsk.blocks.ports import BIT, Field, Port
@@ -111,7 +112,7 @@ def _controls(modem: Modem) -> dict[Field, int | list[int]]:
         **{Field("follow", BIT): 1, replace(HEADER["mode"], name="fixed_mode"): 0},
         **{Field("drop_when_full", BIT): 0},
         **{field: power[field.name] for field in modem_transmitter._own_fields(modem)},
-        **modem_transmitter._ring_controls(modem),
+        **dict.fromkeys(ring_fields(modem), 0),
         **modem_receiver._controls(modem),
     }
     if modem.takes_steps:

@@ -20,6 +20,7 @@ from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.ethernet import ethernet_modem
 from rapsk.blocks.ethernet._traffic import EDGE_LENGTHS, packet_beats, random_packets
 from rapsk.blocks.modem import modem_transmitter, streams
+from rapsk.blocks.modem._written_rings import NO_RING, WrittenRings, all_but, ring_writes
 from rapsk.blocks.modem.modem_transmitter import _modes_sent, _set_power
 from rapsk.blocks.modem.streams import HEADER, SentAirFrame
 from rapsk.blocks.ports import BIT, Field, Port
@@ -38,7 +39,8 @@ _FIRST_FILL = 2  # bytes, which the packer's input takes as reset ends, before a
 
 def _settings(modem: Modem) -> dict[Field, int | list[int]]:
     """With their values at reset."""
-    names = {"follow", "fixed_mode", *(each.name for each in modem_transmitter._own_fields(modem))}
+    names = {"follow", "fixed_mode", *NO_RING}
+    names |= {each.name for each in modem_transmitter._own_fields(modem)}
     return {
         key: value for key, value in ethernet_modem._controls(modem).items() if key.name in names
     }
@@ -71,6 +73,7 @@ def _is_sent(length: int) -> bool:
 class _Sending:
     def __init__(self, modem: Modem) -> None:
         self._modem, self._sender = modem, Transmitter(modem, 0)
+        self._written_rings = WrittenRings(self._sender)
         self._waiting, self._has_run_dry = deque[bytes](), False
         self._packer = Packer(
             self._waiting.popleft() if self._waiting else None for _ in itertools.count()
@@ -82,7 +85,7 @@ class _Sending:
         for packet in np.split(given.data["data"], np.flatnonzero(given.data["last"])[:-1] + 1):
             self._queue(packet.astype(np.uint8).tobytes())
         if not sender.idle_frames:  # reset plans one, before a host can write
-            self._take(_at_reset(modem))
+            self._take(_at_reset(modem) | NO_RING)
             frames.append(sender.idle())
         mode = self._take(given.settings)
         while sender.idle_frames < modem.air.lead_in or not sender.is_ready_for(mode):
@@ -102,6 +105,7 @@ class _Sending:
     def _take(self, settings: Fields) -> int:
         values = {name: np.asarray(value) for name, value in {**settings, **_UNHEARD}.items()}
         _set_power(self._sender, mode := _mode_of(self._modem, values), values)
+        self._written_rings(mode, values)
         self._sender.identity = int(values["identity"])
         return mode
 
@@ -135,7 +139,7 @@ def _when_sent(frame: SentAirFrame) -> Stimuli:
         settings = {name: value for name, value in frame._power.items() if name not in _UNHEARD}
         yield (
             _beats([record[:-PACKET_OVERHEAD].tobytes() for record in records]),
-            settings | {"follow": 0, "fixed_mode": frame.header.mode, "identity": 0},
+            settings | NO_RING | {"follow": 0, "fixed_mode": frame.header.mode, "identity": 0},
         )
 
 
@@ -162,6 +166,8 @@ def _changes(modem: Modem, entropy: Entropy) -> Iterator[tuple[str, dict[str, An
         {"follow": 1, "fixed_mode": count - 1, "mode_attenuation": [0] * count},
     )
     yield "a mode that is not in the list", {"follow": 0, "fixed_mode": count}
+    for mode in range(count):
+        yield "written rings", {"fixed_mode": mode, "written_rings": 1 << mode}
 
 
 def _directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
@@ -169,10 +175,11 @@ def _directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         (SHORTEST - 1, *EDGE_LENGTHS, LONGEST + 1, *[SHORTEST] * 2100),
         itertools.cycle(entropy.integers(SHORTEST, _USUAL_LENGTH, 100).tolist()),
     )
-    settings, queued = _at_reset(modem), 0
+    settings, queued, writes = _at_reset(modem), 0, ring_writes(modem, entropy)
     for name, change in _changes(modem, entropy):
-        settings, chosen = settings | change, list[int]()
-        queued -= modem.air.blocks * _room(modem, _mode_of(modem, settings))
+        mode, chosen = _mode_of(modem, settings | change), list[int]()
+        settings = settings | all_but(modem, mode) | next(writes, {}) | change
+        queued -= modem.air.blocks * _room(modem, mode)
         while queued < 0 or not chosen:
             chosen.append(length := next(lengths))
             queued += (length + PACKET_OVERHEAD) * _is_sent(length)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import astuple, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,13 @@ from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Fields, Given, iq_fields
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli, Top
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem._written_rings import (
+    NO_RING,
+    WrittenRings,
+    all_but,
+    ring_fields,
+    ring_writes,
+)
 from rapsk.blocks.modem.streams import (
     HEADER,
     SentAirFrame,
@@ -50,16 +58,7 @@ def _settings(modem: Modem) -> tuple[Field, ...]:
     if not modem.air.has_blocks:
         return (*_SETTINGS, *_AUTOMATIC)
     advice = *map(streams._attenuation, _POWER[-3:-1]), Field(_POWER[-1], BIT)
-    return (*_SETTINGS, *_AUTOMATIC, *_own_fields(modem), *advice)
-
-
-def _ring_controls(modem: Modem) -> dict[Field, int]:
-    """A ring that is written acts at once, so vectors leave the table alone."""
-    if not modem.air.has_blocks:
-        return {}
-    parts = (Field(f"ring_{part}", modem.arithmetic.coefficient) for part in ("real", "imag"))
-    chosen = unsigned("written_rings", len(modem.modes)), Field("ring_mode", HEADER["mode"].format)
-    return dict.fromkeys((*chosen, unsigned("ring", 8), *parts), 0)
+    return (*_SETTINGS, *_AUTOMATIC, *_own_fields(modem), *advice, *ring_fields(modem))
 
 
 def _own_power(modem: Modem) -> dict[str, Any]:
@@ -86,6 +85,10 @@ def _set_power(sender: Transmitter, mode: int, settings: Mapping[str, Ints]) -> 
 class _Sender(Transmitter):
     offset = 0  # what the register has added to `identity`
 
+    @cached_property
+    def written_rings(self) -> WrittenRings:
+        return WrittenRings(self)
+
 
 def _modes_sent(modem: Modem, asked: ArrayLike) -> Ints:
     """A register cannot refuse a place beyond the list, so it stands for the lowest mode."""
@@ -104,6 +107,7 @@ def _model(modem: Modem, given: Given) -> Answer:
     mode = int(_modes_sent(modem, mode))
     if modem.air.has_blocks:
         _set_power(sender, mode, given.settings)
+        sender.written_rings(mode, given.settings)
     frames += [sender.idle() for _ in range(lead_in)]
     payload = given.data["data"].astype(np.uint8).tobytes()
     frames.append(sender.send(mode, payload))
@@ -129,7 +133,7 @@ def _when_sent(frame: SentAirFrame) -> Stimuli:
         values = frame.header.mode, frame.header.advice, lead_in, frame.lead_out
         settings = {field.name: value for field, value in zip(_SETTINGS, values, strict=True)}
         if isinstance(frame.header, BlockHeader):
-            settings[_IDENTITY.name] = frame.header.burst
+            settings |= {_IDENTITY.name: frame.header.burst, **NO_RING}
         yield (
             {"data": np.frombuffer(frame.payload, np.uint8)},
             {**settings, **_BY_HAND, **frame._power},
@@ -137,6 +141,21 @@ def _when_sent(frame: SentAirFrame) -> Stimuli:
 
 
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
+    cases = _with_plain_rings(modem, entropy, block)
+    if not modem.air.has_blocks:
+        yield from cases
+        return
+    writes = ring_writes(modem, entropy)
+    for case in cases:
+        rings = all_but(modem, int(_modes_sent(modem, case.settings["mode"]))) | next(writes, {})
+        yield replace(case, settings={**case.settings, **rings})
+    for mode in range(len(modem.modes)):
+        settings = {"mode": mode, "advice": 0, "lead_in": 0, "lead_out": 0, **_named(modem, 0)}
+        settings |= _BY_HAND | NO_RING | {"written_rings": 1 << mode}
+        yield Case(block, "written rings", {"data": entropy.bytes(1)}, settings)
+
+
+def _with_plain_rings(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     for case in _in_any_format(modem, entropy, block):
         yield replace(case, settings={**case.settings, **_named(modem, 0)})
     size = modem.modes[0].block_bytes
@@ -223,6 +242,5 @@ BLOCK = Block(
         inputs=streams.ADVICES,
         counters=_COUNTERS,
         counts=_counts,
-        controls=_ring_controls,
     ),
 )

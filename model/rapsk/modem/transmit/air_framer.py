@@ -26,6 +26,8 @@ def air_frame(
         body = on_axes(air.idle_turns(header.crc), one)
     else:
         body = turned(data, air.data_turns(header.crc))
+        # As in hardware. Only a ring that a host has written too large reaches the most negative.
+        body[body == -form.min] = form.min
     for place, symbols in (
         (air.header_slots, signs * round(air.boost * one / math.sqrt(2))),
         (slice(air.first_data_slot, None), body),

@@ -23,7 +23,7 @@ from rapsk.modem.header import (
     BlockHeader,
     Header,
 )
-from rapsk.modem.power import _MOST_STEPS, PowerLimits
+from rapsk.modem.power import _MOST_STEPS, PowerLimits, _require_unclipped
 from rapsk.modem.transmit._power import PowerControl, TransmitGain, shaped_form
 from rapsk.modem.transmit.air_framer import air_frame
 from rapsk.modem.transmit.shaper import Shaper
@@ -94,7 +94,9 @@ class Transmitter:
                 self.modem.modes[mode], gain_db=gain_db
             )._attenuation
         if rings is not None:
-            self._points[mode] = _points(core, ring_coefficients(core, rings))
+            coefficients = ring_coefficients(core, rings)
+            _require_unclipped(np.asarray(rings, complex))
+            self._points[mode] = _points(core, coefficients)
 
     def is_ready_for(self, mode: int) -> bool:
         """Whether this mode's power is at most 6 dB up or 1.5 down. Idle frames in it get there."""
