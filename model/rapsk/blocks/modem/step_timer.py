@@ -69,6 +69,19 @@ def _directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
             levels = np.full(length // PERIOD, step_timer._TARGET_LEVEL + error)
             beats = _beats(marks[marks["sample"] // length == case], levels, case * length)
             yield Case(block, name, beats, after_reset=not case)
+    yield from _first_mark(modem, block)
+
+
+def _first_mark(modem: Modem, block: str) -> Iterator[Case]:
+    """The level turns and a mark comes, while a step that was asked for without one is not due."""
+    length, frame = case_samples(modem.air), modem.air.frame_samples
+    marks = np.zeros(1, MARK)
+    marks["sample"] = (turn := step_timer._PATIENCE * frame + frame // 4) + PERIOD
+    for case in range(step_timer._PATIENCE + 3):
+        sides = np.where(case * length + np.arange(0, length, PERIOD) < turn, -1, 1)
+        levels = step_timer._TARGET_LEVEL + 2 * step_timer._WINDOW * sides
+        beats = _beats(marks[marks["sample"] // length == case], levels, case * length)
+        yield Case(block, "the marks begin", beats, after_reset=not case)
 
 
 def _corners(beats: Beats) -> Corners:
