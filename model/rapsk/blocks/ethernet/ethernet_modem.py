@@ -34,6 +34,7 @@ _PACKET_COUNTS = (
     *("undelivered_packets", "malformed_blocks", "bad_blocks"),
 )
 _CLEAR_SNR_DB = 50
+_MARGIN_DB, _SHORT = 1, 200  # so that a small fault loses a block, and that loses packets
 
 
 class _Receiving:
@@ -79,7 +80,7 @@ class _Receiving:
 
 
 def _link(modem: Modem, entropy: Entropy) -> Iterator[Shorts]:
-    """Packets through several modes and some lost blocks, first too weak and then too strong."""
+    """Packets through every mode and some lost blocks, first too weak and then too strong."""
     sender, path = Transmitter(modem), Path(entropy, modem.roll_off, _CLEAR_SNR_DB)
     lengths = [*EDGE_LENGTHS, *entropy.integers(SHORTEST, 1518, 60), *[SHORTEST] * 500]
     packer, top = Packer(random_packets(entropy, lengths)), len(modem.modes) - 1
@@ -91,7 +92,13 @@ def _link(modem: Modem, entropy: Entropy) -> Iterator[Shorts]:
         header, symbols = sender.next_frame(mode, b"".join(blocks))
         symbols[: modem.air.block_symbols // 2] *= -1 if count == 3 else 1
         yield path(sender.shape(header, symbols))
-    path.level = 2
+    most = sum(mode.payload_bytes for mode in modem.modes)
+    packer = Packer(random_packets(entropy, [_SHORT] * (most // _SHORT)))
+    for mode, each in enumerate(modem.modes):
+        path.snr_db = each.threshold_db + _MARGIN_DB
+        blocks = list(packed(packer, [each.block_bytes] * modem.air.blocks))
+        yield path(sender.send(mode, b"".join(blocks)))
+    path.level, path.snr_db = 2, _CLEAR_SNR_DB
     yield from (path(sender.end()) for _ in range(4))
 
 

@@ -48,6 +48,12 @@ def block_frames(
         turned = entropy.integers(0, air.block_symbols - 1, block * modem.bch_errors // air.blocks)
         symbols[block * air.block_symbols + turned] *= -1
     yield "ever more for the outer code", header, symbols
+    for mode, core in enumerate(modem.cores):
+        if core.bch_errors > 1 and core.phase_index_bits > core.coded_bits(radial=False):
+            payload = entropy.bytes(modem.modes[mode].payload_bytes).tobytes()
+            header, symbols = sender.next_frame(mode, payload)
+            symbols[[0, -1]] *= -1
+            yield "the outer code in each mode", header, symbols
     header, symbols = frame(size)
     assert isinstance(header, BlockHeader)
     yield "another burst's header", replace(header, burst=header.burst ^ 1), symbols
