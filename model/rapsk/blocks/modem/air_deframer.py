@@ -8,7 +8,11 @@ from rapsk.base.entropy import Entropy
 from rapsk.blocks.case import Answer, Case
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
-from rapsk.blocks.modem.directed.slots import broken_frames, headers_at_their_threshold
+from rapsk.blocks.modem.directed.slots import (
+    broken_frames,
+    headers_at_their_threshold,
+    headers_with_ties,
+)
 from rapsk.blocks.modem.stimulus import upsets
 from rapsk.blocks.modem.streams import _header_fields
 from rapsk.blocks.ports import BIT, Field
@@ -74,6 +78,9 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     for _ in range(_BROKEN_RUNS):
         beats = streams.slot_beats(broken_frames(modem, entropy), _SLOTS)
         yield Case(block, "broken frames", beats, after_reset=True)
+    if modem.air.has_blocks:
+        beats = streams.slot_beats(headers_with_ties(modem, entropy), _SLOTS)
+        yield Case(block, "headers with ties", beats, after_reset=True)
 
 
 def _corners(beats: Beats) -> Corners:

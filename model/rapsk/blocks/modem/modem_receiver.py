@@ -11,14 +11,16 @@ from rapsk.blocks import fields
 from rapsk.blocks.case import Answer, Case, Fields, Given
 from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli, Top
 from rapsk.blocks.modem import streams
+from rapsk.blocks.modem.directed._express import strong_link
 from rapsk.blocks.modem.directed._steps import stepped_links
 from rapsk.blocks.modem.directed.link import link_through_the_modes
-from rapsk.blocks.modem.stimulus import case_samples, upsets
+from rapsk.blocks.modem.stimulus import case_samples, in_cases, upsets
 from rapsk.blocks.modem.streams import HEADER, MARK_FIELDS, unsigned
 from rapsk.blocks.ports import BIT, BYTE, Field
 from rapsk.errors import RapskError
 from rapsk.modem import Modem
 from rapsk.modem.header import END, NUMBERS
+from rapsk.modem.power import _MOST_STEPS
 from rapsk.modem.receive.carrier_loop import TURNING_BITS
 from rapsk.modem.receive.front_end import Stages
 from rapsk.modem.receive.noise_estimator import ModeAdviser
@@ -91,6 +93,10 @@ def _when_received(stages: Stages) -> Stimuli:
 
 def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
     # First, as no advice on power comes for long after a frame has failed.
+    for rows in in_cases(strong_link(modem, entropy), modem) if modem.controls_power else ():
+        yield Case(
+            block, "the most attenuation is advised", streams.sample_beats(rows), {"lossless": 1}
+        )
     for name, link in [*stepped_links(modem).items()][:1] if modem.controls_power else ():
         for stages in link:
             yield from (Case(block, name, *each) for each in _when_received(stages))
@@ -122,6 +128,7 @@ def _corners(beats: Beats) -> Corners:
             yield "verdict", f"block {place} alone is bad", beats.status["good_blocks"] == others
         yield "verdict", "a burst's end", beats.status["ends_burst"] == 1
         yield "power", "less is advised", beats.status["power_advice"] > 0
+        yield "power", "the least is advised", beats.status["power_advice"] == _MOST_STEPS
     for verdict in VERDICTS:
         yield "verdict", verdict, beats.status["verdict"] == VERDICTS.index(verdict)
     for place, mode in enumerate(beats.profile.modes):

@@ -10,7 +10,7 @@ from rapsk.blocks.declaration import Beats, Block, Corners, PortFields, Stimuli
 from rapsk.blocks.modem import streams
 from rapsk.blocks.modem.corners import lock_and_age, marks_seen
 from rapsk.blocks.modem.derotator import DEROTATED, derotated_beats
-from rapsk.blocks.modem.directed._express import notched_links
+from rapsk.blocks.modem.directed._express import notched_links, runaway_clocks
 from rapsk.blocks.modem.directed._revision_2 import doubtful_stretches, swelling_signal
 from rapsk.blocks.modem.directed._steps import stepped_links
 from rapsk.blocks.modem.directed.link import steady_link
@@ -53,6 +53,7 @@ def directed(modem: Modem, entropy: Entropy, block: str) -> Iterator[Case]:
         "a swelling signal": swelling_signal(modem),
         **(notched_links(modem) if modem.receiver_design.follows_notches else {}),
         **(stepped_links(modem) if modem.takes_steps else {}),
+        **(runaway_clocks(modem) if modem.air.has_blocks else {}),
     }
     for name, link in links.items():
         for stages in link:

@@ -11,16 +11,21 @@ from rapsk.base.arrays import Ints
 from rapsk.base.entropy import Entropy
 from rapsk.blocks.modem.directed.preambles import _shaped_preamble
 from rapsk.blocks.modem.stimulus import Path, in_cases
+from rapsk.blocks.modem.streams import MARK_FIELDS
 from rapsk.modem import Modem
 from rapsk.modem.header import _BLOCK_NUMBERS, _BURSTS, BlockHeader, Header
 from rapsk.modem.integers import COSINE, PHASE_BITS, PHASOR
+from rapsk.modem.power import _MOST_DB, PowerLimits
 from rapsk.modem.receive import _notches, _prefilter
 from rapsk.modem.receive._tap_centring import HASTY_FRAMES
 from rapsk.modem.receive.front_end import FrontEnd, Stages
+from rapsk.modem.transmit.air_framer import air_frame
+from rapsk.modem.transmit.shaper import Shaper
 from rapsk.modem.transmit.transmitter import Transmitter
 from rapsk.modem.waveform import Shorts
 
 _CLEAR_SNR_DB = 45
+_RUNAWAY_PPM = (400, 1000, 1000, 1000, 960)
 _SLOTS_A_NOTCH = 8 * 64  # in which the tilt settles
 # The second ray's strength in notches of 8 and 17 dB, and for the other phase its inverse.
 _RAYS = {0: 0.0, 8: 0.6, 17: 0.86}
@@ -91,6 +96,34 @@ def notched_links(modem: Modem) -> dict[str, list[Stages]]:
     late = [(0, 0.0, False, HASTY_FRAMES + 3), (17, 0.37, False, 4 * dwell)]
     link("every supposed notch", [*late, *((*each, False, dwell) for each in ring)])
     return links
+
+
+def runaway_clocks(modem: Modem) -> dict[str, list[Stages]]:
+    """For the synchroniser: one mark, of the most stretch, and then a clock beyond its bound."""
+    links = {}
+    for name, sign in (("a clock that is too fast", 1), ("a clock that is too slow", -1)):
+        path, sender = Path(Entropy(0, name), modem.roll_off, _CLEAR_SNR_DB), Transmitter(modem)
+        frames = []
+        for ppm in _RUNAWAY_PPM:
+            path.clock_ppm = sign * ppm
+            frames.append(path(sender.idle()))
+        link = list(map(FrontEnd.of(modem), in_cases(frames, modem)))
+        marked = 1 + [len(stages.marks) > 0 for stages in link].index(True)
+        link[marked - 1].marks["stretch"] = sign * MARK_FIELDS["stretch"].format.max
+        links[name] = [*link[:marked], *(replace(x, marks=x.marks[:0]) for x in link[marked:])]
+    return links
+
+
+def strong_link(modem: Modem, entropy: Entropy) -> Iterator[Shorts]:
+    """For the receiver's top: a sender at its least power, of which less still would do."""
+    path, sender = Path(entropy, modem.roll_off, _CLEAR_SNR_DB), Transmitter(modem)
+    shaper = Shaper(modem.arithmetic.iq, modem.roll_off)  # and no gain: the path makes up for it
+    sender.limits = PowerLimits(
+        least_attenuation_db=0, most_attenuation_db=_MOST_DB, fallback_attenuation_db=_MOST_DB
+    )
+    for _ in range(modem.air.lead_in):
+        header, _ = sender.next_idle()
+        yield path(shaper(air_frame(modem.arithmetic.iq, header, None, modem.air)))
 
 
 def preambles_beside_tones(modem: Modem) -> Ints:

@@ -19,6 +19,7 @@ from rapsk.moves import moved_names
 __getattr__ = moved_names(__name__)
 
 _HEADERS, _HEADER_NOISE = 400, ONE  # about a third of them are then lost
+_ERASED_PERCENT = 42
 _PIECES, _DATA_SLOTS_A_PIECE = 40, 3
 _DRAWS = 20_000
 _TO_A_BOUND, _FROM_A_BOUND = 64, 128
@@ -111,6 +112,19 @@ def headers_at_their_threshold(modem: Modem, entropy: Entropy) -> Slots:
         slots.iq[:] = np.clip(sent + noise, -MOST, MOST)
         slots.about["number"], slots.about["age"] = np.arange(count), 1
         slots.about["locked"] = entropy.integers(0, 31, count) > 0
+        found += slots
+    return found
+
+
+def headers_with_ties(modem: Modem, entropy: Entropy) -> Slots:
+    """Clean headers with so many values erased that two paths often score alike."""
+    air = modem.air
+    count, found = air.first_data_slot + 1, Slots.zeros(0, air)
+    for index in range(_HEADERS):
+        slots, sent = Slots.zeros(count, air), _sent(air, _random_header(modem, entropy, index))
+        slots.iq[:] = sent[:count] * (entropy.integers(0, 99, *slots.iq.shape) >= _ERASED_PERCENT)
+        slots.about["number"] = np.arange(count)
+        slots.about["age"] = slots.about["locked"] = 1
         found += slots
     return found
 
