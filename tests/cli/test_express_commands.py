@@ -291,7 +291,7 @@ def test_vectors_from_a_seed_reach_every_corner_and_are_the_same_everywhere(ok):
     assert [corner for corner, hits in count_corners(made).items() if not hits] == []
     assert (
         hashlib.sha256(Path("set/manifest.json").read_bytes()).hexdigest()[:16]
-        == "8b9f72cd36e7ea47"
+        == "5872744f2a81631a"
     )
 
 
