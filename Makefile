@@ -69,6 +69,7 @@ bitstream: $(ENV)
 mutate: $(ENV)
 	$(BIN)/python benchmarks/mutate.py
 	$(BIN)/python benchmarks/mutate.py backhaul
+	$(BIN)/python benchmarks/mutate.py express --seed 2029
 
 coverage: $(ENV)
 	$(BIN)/python benchmarks/hardware_coverage.py
