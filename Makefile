@@ -68,8 +68,8 @@ bitstream: $(ENV)
 
 mutate: $(ENV)
 	$(BIN)/python benchmarks/mutate.py
-	$(BIN)/python benchmarks/mutate.py backhaul
 	$(BIN)/python benchmarks/mutate.py express --seed 2029
+	$(BIN)/python benchmarks/mutate.py backhaul
 
 coverage: $(ENV)
 	$(BIN)/python benchmarks/hardware_coverage.py
